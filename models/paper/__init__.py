@@ -1,0 +1,1 @@
+"""The method of Papenkov and Robinette: a filter on the total discount curve."""

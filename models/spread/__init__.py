@@ -1,0 +1,1 @@
+"""The default model: a filter on the spread curve itself."""

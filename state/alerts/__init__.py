@@ -1,0 +1,1 @@
+"""Alert rules, and the episodes that they open and close."""

@@ -1,0 +1,1 @@
+"""Connections to Kafka, its topics, and the small clients that feed and follow them."""

@@ -1,0 +1,1 @@
+"""The JSON messages on the public topics."""

@@ -1,0 +1,117 @@
+"""Settings: from a flag, else `SPREADSTREAM_<NAME>`, else a TOML file, else the default."""
+
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import msgspec
+from msgspec import Meta, field
+
+from models.settings import ModelSettings
+from state.alerts.settings import AlertSettings
+from streams.errors import UserError
+
+Count = Annotated[int, Meta(ge=1)]
+Seconds = Annotated[float, Meta(gt=0)]
+Port = Annotated[int, Meta(ge=0, le=65535)]
+
+
+class Settings(ModelSettings, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    broker: str = "127.0.0.1:9092"
+    redis: str = "redis://127.0.0.1:6379"
+    prefix: Annotated[str, Meta(pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{0,199}$")] = "spreadstream"
+    connect_timeout: Seconds = 10
+
+    kafka_tls: bool = False
+    kafka_ca_file: str | None = None
+    kafka_cert_file: str | None = None
+    kafka_key_file: str | None = None
+    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] | None = None
+    kafka_username: str | None = None
+    kafka_password: str | None = None
+    redis_password: str | None = None
+    redis_ca_file: str | None = None
+    redis_cluster: bool = False
+
+    partitions: Count = 6
+    replication: Count | None = None  # unset: three, or as many brokers as there are
+    retention_days: Count = 45  # longer than the revision window, so that a rebuild can cover it
+    compact_reference: bool = False  # compaction refuses messages with no key
+    compact_spreads: bool = False  # compaction keeps only an issuer's last message
+
+    session_timeout: Seconds = 10
+    revision_days: Count = 20
+    history_days: Count = 400
+    wait_seconds: Seconds = 86_400
+    wait_prints: Count = 200_000
+    idle_seconds: Seconds = 5
+    absent_seconds: Seconds = 60
+    stuck_seconds: Seconds = 60
+    close_time: Annotated[str, Meta(pattern=r"^([01]\d|2[0-3]):[0-5]\d$")] = "19:00"
+
+    host: str = "127.0.0.1"
+    port: Port | None = None  # unset: 6066 for the worker, 8080 for the dashboard
+    token: str | None = None
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    webhook_url: str | None = None
+    webhook_format: Literal["json", "slack"] = "json"
+    webhook_timeout: Seconds = 5
+    webhook_attempts: Count = 5
+
+    alerts: AlertSettings = field(default_factory=AlertSettings)
+
+    def __repr__(self) -> str:
+        return f"Settings(prefix={self.prefix!r})"  # the rest may hold secrets
+
+    def for_model(self) -> ModelSettings:
+        return ModelSettings(**{name: getattr(self, name) for name in ModelSettings.__struct_fields__})
+
+
+def load_settings(config: Path | None = None, **flags: object) -> Settings:
+    """Merge the three sources. A flag that is None was not given. Raises UserError."""
+    values = _read(config) if config else {}
+    settings = _checked(values, str(config))
+    for variable, path, value in _environment(settings):
+        section = values.setdefault(path[0], {}) if len(path) == 2 else values
+        section[path[-1]] = value
+        settings = _checked(values, variable)
+    for name, flag in flags.items():
+        if flag is not None:
+            values[name] = flag
+            settings = _checked(values, "--" + name.replace("_", "-"))
+    return settings
+
+
+def _read(config: Path) -> dict[str, Any]:
+    try:
+        raw = config.read_bytes()
+        return tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+    except OSError as error:
+        raise UserError(f"{config}: {error.strerror}") from error
+    except ValueError as error:
+        raise UserError(f"{config} is not valid TOML: {error}") from error
+
+
+def _environment(settings: Settings) -> list[tuple[str, tuple[str, ...], object]]:
+    """The variables that are set, each with the setting that it names."""
+    paths: list[tuple[str, ...]] = []
+    for name in settings.__struct_fields__:
+        inner = getattr(getattr(settings, name), "__struct_fields__", None)
+        paths += [(name,)] if inner is None else [(name, key) for key in inner]
+    found: list[tuple[str, tuple[str, ...], object]] = []
+    for path in paths:
+        variable = "SPREADSTREAM_" + "_".join(path).upper()
+        if text := os.environ.get(variable):
+            found.append((variable, path, text.replace(" ", "").split(",") if path == ("tenors",) else text))
+    return found
+
+
+def _checked(values: dict[str, Any], source: str) -> Settings:
+    try:
+        return msgspec.convert(values, Settings, strict=False)
+    except msgspec.ValidationError as error:
+        cause = str(error).replace("Object contains unknown field", "unknown setting").replace("`$.", "`")
+        raise UserError(f"{source}: {re.sub(r' - at ', ', at ', cause)}") from error
