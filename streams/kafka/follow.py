@@ -1,0 +1,84 @@
+"""Read topics as they grow, with no consumer group, so that a reader leaves nothing behind on the broker."""
+
+import asyncio
+from collections.abc import AsyncGenerator, Sequence
+from dataclasses import dataclass
+
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka.errors import KafkaError
+
+from streams.errors import UserError
+from streams.kafka.connection import admin, consumer
+from streams.kafka.topics import partition_counts
+from streams.settings import Settings
+
+FETCH_WAIT_MS = 50
+
+
+class MissingTopic(UserError):
+    pass
+
+
+@dataclass(frozen=True, slots=True)
+class Batch:
+    records: list[ConsumerRecord]
+    caught_up: bool  # with these, all that the topics held at the start has been given
+
+
+async def follow(
+    settings: Settings, topics: Sequence[str], from_start: bool = False, until_end: bool = False
+) -> AsyncGenerator[Batch]:
+    """Committed records, in order within each partition. It outlasts a restart of the broker.
+
+    The first batch that is `caught_up` may be empty, and no other is; `until_end` makes it the last.
+    Wrap the call in `contextlib.aclosing` to leave the loop early. Raises MissingTopic or UserError.
+    """
+    partitions = await partitions_of(settings, topics)
+    async with consumer(settings, auto_offset_reset="earliest", fetch_max_wait_ms=FETCH_WAIT_MS) as client:
+        try:
+            client.assign(partitions)
+            ends = await end_offsets(client, partitions, settings.connect_timeout)
+            positions = await client.beginning_offsets(partitions) if from_start else dict(ends)
+            for partition, offset in positions.items():
+                client.seek(partition, offset)
+            behind = {partition for partition in partitions if positions[partition] < ends[partition]}
+            if not behind:
+                yield Batch([], caught_up=True)
+            while behind or not until_end:
+                fetched = await client.getmany(timeout_ms=200, max_records=10_000)
+                # Positions, not records: a transaction's marker has an offset but is never delivered.
+                arrived = {p for p in behind if await client.position(p) >= ends[p]}
+                behind -= arrived
+                if fetched or (arrived and not behind):
+                    yield Batch([record for records in fetched.values() for record in records], not behind)
+        except KafkaError as error:
+            raise UserError(f"Cannot read {', '.join(topics)} at {settings.broker}: {error}") from error
+
+
+async def partitions_of(settings: Settings, topics: Sequence[str]) -> list[TopicPartition]:
+    async with admin(settings) as client:
+        counts = await partition_counts(client, topics)
+    for topic in topics:
+        if topic not in counts:
+            raise MissingTopic(
+                f"There is no topic {topic} at {settings.broker}. Start a worker, or check --prefix"
+            )
+    return [TopicPartition(topic, number) for topic in topics for number in range(counts[topic])]
+
+
+async def end_offsets(
+    client: AIOKafkaConsumer, partitions: Sequence[TopicPartition], seconds: float
+) -> dict[TopicPartition, int]:
+    """Where the committed messages end, for partitions newly assigned to `client`. Moves its positions.
+
+    The embedded broker's answer falls short by up to a batch, but its fetches carry the true end.
+    """
+    stated: dict[TopicPartition, int] = await client.end_offsets(partitions)
+    for partition, offset in stated.items():
+        client.seek(partition, offset)
+    deadline = asyncio.get_running_loop().time() + seconds
+    while any(client.last_stable_offset(partition) is None for partition in partitions):
+        if asyncio.get_running_loop().time() > deadline:
+            raise UserError(f"Kafka did not answer a fetch in {seconds:g} s")
+        await client.getmany(timeout_ms=10)
+    return {p: max(stated[p], client.last_stable_offset(p)) for p in partitions}

@@ -1,0 +1,116 @@
+"""The topics: their names, and how they are created."""
+
+import asyncio
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.errors import KafkaError, TopicAlreadyExistsError, for_code
+
+from streams.errors import UserError
+from streams.kafka.connection import admin
+from streams.settings import Settings
+
+# Room for an input message of 1 MB, and for a reject that quotes one.
+MAX_MESSAGE_BYTES = 2 * 2**20
+
+
+@dataclass(frozen=True, slots=True)
+class Topics:
+    prefix: str
+
+    @property
+    def prints(self) -> str:
+        return f"{self.prefix}.prints"
+
+    @property
+    def bonds(self) -> str:
+        return f"{self.prefix}.bonds"
+
+    @property
+    def treasury(self) -> str:
+        return f"{self.prefix}.treasury"
+
+    @property
+    def batches(self) -> str:
+        """Internal: from the route agent to the estimate agent."""
+        return f"{self.prefix}.batches"
+
+    @property
+    def spreads(self) -> str:
+        return f"{self.prefix}.spreads"
+
+    @property
+    def alerts(self) -> str:
+        return f"{self.prefix}.alerts"
+
+    @property
+    def rejects(self) -> str:
+        return f"{self.prefix}.rejects"
+
+
+async def ensure_topics(settings: Settings) -> dict[str, int]:
+    """Create the missing topics and leave the others as they are. Returns the partitions of each.
+
+    Several processes may do this at once.
+    """
+    async with admin(settings) as client:
+        try:
+            brokers = len((await client.describe_cluster())["brokers"])
+            wanted = _wanted(settings, settings.replication or min(3, brokers))
+            existing = set(await client.list_topics())
+            if missing := [topic for topic in wanted if topic.name not in existing]:
+                await _create(client, missing)
+            return await _once_listed(client, [topic.name for topic in wanted], settings.connect_timeout)
+        except KafkaError as error:
+            raise UserError(
+                f"Kafka at {settings.broker} did not describe its topics ({error}). "
+                "Check the addresses that it advertises, and the TLS and SASL settings"
+            ) from error
+
+
+async def partition_counts(client: AIOKafkaAdminClient, names: Iterable[str]) -> dict[str, int]:
+    """The partitions of those of the topics that exist."""
+    wanted = set(names)
+    # Asking by name would create them, on a broker that creates topics by itself.
+    topics = await client.describe_topics()
+    return {t["topic"]: len(t["partitions"]) for t in topics if t["topic"] in wanted and t["partitions"]}
+
+
+def _wanted(settings: Settings, replication: int) -> list[NewTopic]:
+    def topic(name: str, partitions: int, days: int | None, compact: bool = False) -> NewTopic:
+        configs = {
+            "cleanup.policy": "compact" if compact else "delete",
+            "retention.ms": "-1" if days is None else str(days * 86_400_000),
+            "max.message.bytes": str(MAX_MESSAGE_BYTES),
+            "min.insync.replicas": "2" if replication >= 3 else "1",
+        }
+        return NewTopic(name, partitions, replication, topic_configs=configs)
+
+    topics, days = Topics(settings.prefix), settings.retention_days
+    return [
+        topic(topics.prints, settings.partitions, days),
+        topic(topics.bonds, 1, None, settings.compact_reference),
+        topic(topics.treasury, 1, None, settings.compact_reference),
+        topic(topics.batches, settings.partitions, days),
+        topic(topics.spreads, settings.partitions, days, settings.compact_spreads),
+        topic(topics.alerts, 1, days),
+        topic(topics.rejects, 1, days),
+    ]
+
+
+async def _create(client: AIOKafkaAdminClient, topics: list[NewTopic]) -> None:
+    for name, code, *detail in (await client.create_topics(topics)).topic_errors:
+        if code not in (0, TopicAlreadyExistsError.errno):
+            cause = detail[0] if detail and detail[0] else for_code(code).__name__
+            raise UserError(f"Cannot create the topic {name}: {cause}")
+
+
+async def _once_listed(client: AIOKafkaAdminClient, names: list[str], seconds: float) -> dict[str, int]:
+    """A new topic reaches the brokers' metadata a moment after the controller has accepted it."""
+    deadline = asyncio.get_running_loop().time() + seconds
+    while len(counts := await partition_counts(client, names)) < len(names):
+        if asyncio.get_running_loop().time() > deadline:
+            raise UserError(f"Kafka does not list the topics {', '.join(sorted(set(names) - set(counts)))}")
+        await asyncio.sleep(0.05)
+    return counts
