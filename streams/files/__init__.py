@@ -1,0 +1,1 @@
+"""Files in and out: containers, layouts and the cleaning of trade reports."""

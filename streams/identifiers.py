@@ -1,0 +1,48 @@
+"""One spelling for each bond's identifier."""
+
+import re
+
+MAX_LENGTH = 32
+
+_ISIN = re.compile(r"(?:US|CA)[0-9A-Z]{9}[0-9]")
+_SHORTENED = re.compile(r"[0-9][0-9A-Z]{3,6}[0-9]")
+# 12345E108 is a CUSIP, and also a number. A spreadsheet writes it with an exponent, or with all its zeros.
+_NUMBER = re.compile(r"[0-9]+[.,][0-9]+E[+-]?[0-9]+|[0-9]+E\+[0-9]+|[0-9]{8,}0{5}(?:\.0)?")
+_DRESSED = re.compile(r"=\"(.*)\"|'(.*)|([0-9]+)\.0")
+
+
+def normalise_cusip(text: str) -> str:
+    """The CUSIP that `text` stands for. Any other identifier passes, trimmed and in upper case.
+
+    A US or Canadian ISIN becomes its CUSIP, and lost leading zeros come back if the check digit agrees.
+    Raises ValueError with the cause.
+    """
+    name = text.strip().upper()
+    if dressed := _DRESSED.fullmatch(name):
+        name = "".join(dressed.groups("")).strip()
+    if not name:
+        raise ValueError("cusip is missing")
+    if _NUMBER.fullmatch(name):
+        raise ValueError("cusip was turned into a number by a spreadsheet; import that column as text")
+    if len(name) > MAX_LENGTH:
+        raise ValueError(f"cusip is longer than {MAX_LENGTH} characters")
+    if not name.isprintable():
+        raise ValueError("cusip holds a control character")
+    if _ISIN.fullmatch(name) and isin_check_digit(name[:11]) == name[11]:
+        return name[2:11]
+    if _SHORTENED.fullmatch(name) and cusip_check_digit(name.zfill(9)[:8]) == name[-1]:
+        return name.zfill(9)
+    return name
+
+
+def cusip_check_digit(body: str) -> str:
+    """The ninth character of a CUSIP, from its first eight."""
+    values = (int(character, 36) * (1 + place % 2) for place, character in enumerate(body))
+    return str(-sum(value // 10 + value % 10 for value in values) % 10)
+
+
+def isin_check_digit(body: str) -> str:
+    """The twelfth character of an ISIN, from its first eleven."""
+    digits = "".join(str(int(character, 36)) for character in body)
+    values = (int(digit) * (2 - place % 2) for place, digit in enumerate(reversed(digits)))
+    return str(-sum(value // 10 + value % 10 for value in values) % 10)
