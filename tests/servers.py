@@ -41,7 +41,7 @@ class Certificates:
 
     @staticmethod
     def _make(subject, cert, key, *more):
-        request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 2".split()
+        request = ["req", "-x509", "-newkey", "rsa:2048", "-nodes", "-days", "2"]
         arguments = [program("openssl"), *request, "-subj", subject, "-out", cert, "-keyout", key, *more]
         subprocess.run(arguments, check=True, capture_output=True)
 
@@ -98,16 +98,16 @@ class KafkaServer(_Server):
     def _secure(self, certificates):
         store = self.folder / "store.pem"
         store.write_text(certificates.key.read_text() + certificates.cert.read_text())
-        modules = "org.apache.kafka.common.security"
+        listener, modules = "listener.name.sasl_ssl", "org.apache.kafka.common.security"
         lines = [
             f"listeners=SASL_SSL://{self.address},PLAINTEXT://{LOOPBACK}:{free_port()},"
             f"CONTROLLER://{LOOPBACK}:{self._controller}",
             "ssl.keystore.type=PEM",
             f"ssl.keystore.location={store}",
             "sasl.enabled.mechanisms=PLAIN,SCRAM-SHA-512",
-            f"listener.name.sasl_ssl.plain.sasl.jaas.config={modules}.plain.PlainLoginModule required "
+            f"{listener}.plain.sasl.jaas.config={modules}.plain.PlainLoginModule required "
             f'user_{self.USER}="{self.PASSWORD}";',
-            f"listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config={modules}.scram.ScramLoginModule required;",
+            f"{listener}.scram-sha-512.sasl.jaas.config={modules}.scram.ScramLoginModule required;",
         ]
         (self.folder / "extra.properties").write_text("\n".join(lines) + "\n")
         self.settings |= {
