@@ -1,0 +1,74 @@
+"""What one day's prints say of each issuer."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.arrays import Flags, Floats, Ints, Records
+from models.bond_days import BondDays
+from models.filter import Posteriors, State
+
+MARK = np.dtype([("bond", "<i8"), ("price", "<f8"), ("z_bp", "<f8"), ("volume", "<f8"), ("prints", "<i8")])
+
+
+@dataclass(frozen=True, slots=True)
+class DayEstimates:
+    """Row i is issuer i, and a column is a tenor. NaN marks what is undefined."""
+
+    day: int
+    treasury_day: int
+    issuers: list[str]  # sorted: those with a usable print and a finite state
+    states: list[State]
+
+    spread_bp: Floats
+    lower_bp: Floats
+    upper_bp: Floats
+    risk: Floats
+    default_probability: Floats  # risk-neutral, up to the tenor
+    extrapolated: Flags  # outside the maturities that traded on the day
+    move_sd_bp: Floats
+
+    prints: Ints  # per issuer, as are the next two
+    bonds: Ints
+    log_evidence: Floats
+
+    starts: Ints  # issuer i owns marks[starts[i]:starts[i + 1]]
+    marks: Records  # a MARK for each bond used
+    left_out: Ints  # a code of models.left_out for each print, in the order given
+
+
+def day_estimates(
+    observed: BondDays, posteriors: Posteriors, left_out: Ints, tenors: Floats, recovery: float
+) -> DayEstimates:
+    """Add to a filter's curves the measures that are the same for every model."""
+    first_bonds = observed.starts[:-1]
+    years = observed.flow_time[observed.flow_starts[1:] - 1]
+    shortest = np.minimum.reduceat(years, first_bonds)[:, None]
+    longest = np.maximum.reduceat(years, first_bonds)[:, None]
+    expected_loss = np.maximum(posteriors.spread_bp, 0) * (tenors / 1e4)
+
+    marks = np.empty(len(observed.rows), dtype=MARK)
+    marks["bond"] = observed.terms["key"]
+    marks["price"] = observed.price
+    marks["z_bp"] = observed.z * 1e4
+    marks["volume"] = observed.volume
+    marks["prints"] = observed.prints
+    return DayEstimates(
+        day=observed.day,
+        treasury_day=observed.treasury.day,
+        issuers=observed.issuers,
+        states=posteriors.states,
+        spread_bp=posteriors.spread_bp,
+        lower_bp=posteriors.lower_bp,
+        upper_bp=posteriors.upper_bp,
+        risk=posteriors.risk,
+        default_probability=-np.expm1(-expected_loss / (1 - recovery)),
+        extrapolated=(tenors < shortest) | (tenors > longest),
+        move_sd_bp=posteriors.move_sd_bp,
+        prints=np.add.reduceat(observed.prints, first_bonds),
+        bonds=observed.starts[1:] - first_bonds,
+        log_evidence=posteriors.log_evidence,
+        starts=observed.starts,
+        marks=marks,
+        left_out=left_out,
+    )

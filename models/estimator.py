@@ -1,0 +1,130 @@
+"""From a day's prints to each issuer's curve, and from an issuer's state to prices."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from models.arrays import Floats, Ints, Records
+from models.bond import Bond
+from models.bond_days import BondDays, bond_days
+from models.bond_table import BondTable
+from models.cash_flows import cash_flows
+from models.day_estimates import DayEstimates, day_estimates
+from models.days import to_day
+from models.eligibility import screen_bonds, trading_to_call
+from models.filter import Filter, Posteriors, Prices, State
+from models.left_out import CODE, LEFT_OUT, USED
+from models.prints import PRINT
+from models.settings import ModelSettings
+from models.treasury import zero_curve
+from models.treasury_quote import TreasuryQuote
+from models.z_spread import z_spreads
+
+__all__ = ["LEFT_OUT", "DayEstimates", "Estimator"]
+
+_NO_BOND = -1  # a key that no CUSIP has
+
+
+class Estimator:
+    """Holds no state of its own. A quote from which no Treasury curve can be built raises ValueError."""
+
+    def __init__(self, settings: ModelSettings) -> None:
+        self.settings = settings
+        self._tenors = np.array(settings.tenors, dtype=np.float64)
+        self._on_the_run = settings.model == "paper" if settings.on_the_run is None else settings.on_the_run
+        self._filter = _filter_for(settings)
+
+    def step(
+        self,
+        day: int,
+        prints: Records,
+        bonds: BondTable,
+        treasury: TreasuryQuote,
+        previous: Callable[[str], State | None],
+    ) -> DayEstimates:
+        """Update each issuer that traded on `day`, from the state that `previous` gives for it.
+
+        An issuer's result is the same to the bit whatever the order of the prints and whichever other
+        issuers share the call. An issuer whose state comes out not finite is left out, and no other.
+        """
+        observed, left_out = self.observe(day, prints, bonds, treasury)
+        if not observed.issuers:
+            nothing = np.empty((0, len(self._tenors)))
+            posteriors = Posteriors([], nothing, nothing, nothing, nothing, nothing, np.empty(0))
+        else:
+            posteriors = self._filter.step(
+                [previous(name) for name in observed.issuers], observed, self._tenors
+            )
+        if not posteriors.states or np.isfinite(np.concatenate(posteriors.states)).all():
+            return day_estimates(observed, posteriors, left_out, self._tenors, self.settings.recovery)
+
+        failed = [not np.isfinite(state).all() for state in posteriors.states]
+        failed_keys = observed.terms["key"][np.repeat(failed, np.diff(observed.starts))]
+        left_out[(left_out == USED) & np.isin(prints["bond"], failed_keys)] = CODE["numerical failure"]
+        sound = left_out == USED
+        others = self.step(day, prints[sound], bonds, treasury, previous)
+        left_out[sound] = others.left_out
+        return replace(others, left_out=left_out)
+
+    def observe(
+        self, day: int, prints: Records, bonds: BondTable, treasury: TreasuryQuote
+    ) -> tuple[BondDays, Ints]:
+        """The half of `step` that comes before the filter: the bond-days, and a code for each print."""
+        strict, curve = self.settings.strict_universe, zero_curve(treasury)
+        return bond_days(int(day), prints, bonds, curve, strict=strict, on_the_run=self._on_the_run)
+
+    def price(
+        self, states: Sequence[State], bonds: BondTable, rows: Ints, day: int, treasury: TreasuryQuote
+    ) -> Prices:
+        """Price bond `rows[i]` from `states[i]`. NaN if it is not eligible; off the run is no bar."""
+        rows, day = np.asarray(rows, dtype=np.int64), int(day)
+        codes = screen_bonds(bonds, rows, day, strict=self.settings.strict_universe, on_the_run=False)
+        eligible = np.flatnonzero(codes == USED)
+        columns = np.full((3, len(rows)), np.nan)
+        if len(eligible):
+            terms, curve = bonds.terms.take(rows[eligible]), zero_curve(treasury)
+            fair = self._filter.price([states[i] for i in eligible.tolist()], terms, day, curve)
+            columns[:, eligible] = fair.price, fair.lower, fair.upper
+            called = trading_to_call(terms, cash_flows(terms, day, curve), fair.price, day)
+            columns[:, eligible[called]] = np.nan
+        return Prices(*columns)
+
+    def quotes(
+        self, state: State, bonds: BondTable, rows: Ints, day: int, treasury: TreasuryQuote
+    ) -> tuple[Prices, Floats, Floats]:
+        """One issuer's prices, with each bond's Z-spread in bp at that price and on the curve alone."""
+        prices = self.price([state] * len(rows), bonds, rows, day, treasury)
+        priced = np.flatnonzero(np.isfinite(prices.price))
+        fair_z_bp, curve_z_bp = np.full((2, len(rows)), np.nan)
+        if len(priced):
+            terms, curve = bonds.terms.take(np.asarray(rows)[priced]), zero_curve(treasury)
+            flows = cash_flows(terms, day, curve)
+            terms["key"] = _NO_BOND  # so that nothing learnt of the bond itself applies
+            on_curve = self._filter.price([state] * len(priced), terms, int(day), curve)
+            fair_z_bp[priced] = z_spreads(flows, prices.price[priced])[0] * 1e4
+            curve_z_bp[priced] = z_spreads(flows, on_curve.price)[0] * 1e4
+        return prices, fair_z_bp, curve_z_bp
+
+    def warm_up(self) -> None:
+        """Compile or load every kernel now, so that the first real print does not wait for it."""
+        day = to_day("2024-06-03")
+        bonds = BondTable([Bond("WARMUP", "WARMUP", coupon=5.0, maturity=day + 2000)])
+        treasury = TreasuryQuote(day, (1.0, 10.0), (4.0, 4.0))
+        # Settling on the day itself takes the path for prints with a date of their own.
+        prints = np.array([(bonds.terms["key"][0], 100.0, 1e6, day, 0, day, 0, 0)], dtype=PRINT)
+        (state,) = self.step(day, prints, bonds, treasury, lambda _: None).states
+        prints["settlement"] = day + 1
+        self.step(day + 1, prints, bonds, treasury, lambda _: state)
+        self.quotes(state, bonds, np.array([0]), day + 1, treasury)
+
+
+def _filter_for(settings: ModelSettings) -> Filter:
+    """Only the model in use is imported, as each adds to start-up."""
+    if settings.model == "paper":
+        from models.paper.filter import PaperFilter
+
+        return PaperFilter(settings.paper)
+    from models.spread.filter import SpreadFilter
+
+    return SpreadFilter(settings.spread)
