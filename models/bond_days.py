@@ -10,7 +10,7 @@ from models.calendar import settlement_day, trading_days_between
 from models.cash_flows import cash_flows
 from models.days import NO_DAY
 from models.eligibility import screen_bonds, trading_to_call
-from models.left_out import CODE, USED
+from models.left_out import CODE, NUMERICAL_FAILURE, USED
 from models.mid_price import mid_prices
 from models.prints import MAX_PRICE
 from models.schedule import DAYS_A_YEAR
@@ -90,7 +90,7 @@ def _reduce(
     flows = cash_flows(terms, day, treasury)
     z, duration = z_spreads(flows, price)
 
-    verdicts = np.where(np.isfinite(z), USED, CODE["numerical failure"])
+    verdicts = np.where(np.isfinite(z), USED, NUMERICAL_FAILURE)
     verdicts[trading_to_call(terms, flows, price, day)] = CODE["trading to its call"]
     issuer = bonds.issuer[rows]
     starts = _run_starts(issuer)

@@ -14,7 +14,7 @@ from models.treasury import ZeroCurve
 
 @dataclass(frozen=True, slots=True)
 class CashFlows:
-    """Per 100 of face. Bond i owns the payments `flow_starts[i]:flow_starts[i + 1]`; a matured bond has none."""
+    """Per 100 of face. Bond i owns payments `flow_starts[i]:flow_starts[i + 1]`: none once it matures."""
 
     flow_starts: Ints
     flow_time: Floats  # years from settlement, ACT/365

@@ -10,18 +10,18 @@ from models.bond import Bond
 from models.bond_days import BondDays, bond_days
 from models.bond_table import BondTable
 from models.cash_flows import cash_flows
-from models.day_estimates import DayEstimates, day_estimates
+from models.day_estimates import MARK, DayEstimates, day_estimates
 from models.days import to_day
 from models.eligibility import screen_bonds, trading_to_call
 from models.filter import Filter, Posteriors, Prices, State
-from models.left_out import CODE, LEFT_OUT, USED
+from models.left_out import LEFT_OUT, NUMERICAL_FAILURE, USED
 from models.prints import PRINT
 from models.settings import ModelSettings
 from models.treasury import zero_curve
 from models.treasury_quote import TreasuryQuote
 from models.z_spread import z_spreads
 
-__all__ = ["LEFT_OUT", "DayEstimates", "Estimator"]
+__all__ = ["LEFT_OUT", "MARK", "NUMERICAL_FAILURE", "DayEstimates", "Estimator"]
 
 _NO_BOND = -1  # a key that no CUSIP has
 
@@ -61,7 +61,7 @@ class Estimator:
 
         failed = [not np.isfinite(state).all() for state in posteriors.states]
         failed_keys = observed.terms["key"][np.repeat(failed, np.diff(observed.starts))]
-        left_out[(left_out == USED) & np.isin(prints["bond"], failed_keys)] = CODE["numerical failure"]
+        left_out[(left_out == USED) & np.isin(prints["bond"], failed_keys)] = NUMERICAL_FAILURE
         sound = left_out == USED
         others = self.step(day, prints[sound], bonds, treasury, previous)
         left_out[sound] = others.left_out

@@ -26,3 +26,4 @@ LEFT_OUT: tuple[str, ...] = (
 
 CODE = {reason: code for code, reason in enumerate(LEFT_OUT)}
 USED = CODE["used"]
+NUMERICAL_FAILURE = CODE["numerical failure"]

@@ -31,16 +31,20 @@ class Cycle(NamedTuple):
 
 
 @kernel
+def _months_apart(bond: Terms) -> int:
+    return int(max(12 // max(bond["frequency"], 1), 1))
+
+
+@kernel
 def _cycle(bond: Terms) -> Cycle:
     """The first coupon sets the cycle if it is known, and the maturity otherwise."""
-    step = 12 // max(bond["frequency"], 1)
     anchor = bond["maturity"] if bond["first_coupon"] == NO_DAY else bond["first_coupon"]
     month, day = month_and_day(anchor)
     if is_month_end(anchor):
         # 28 February can stand for the 28th, 29th or 30th: the maturity tells which.
         last_day = month_and_day(bond["maturity"])[1]
         day = last_day if last_day >= day and not is_month_end(bond["maturity"]) else 31
-    return Cycle(month, day, step)
+    return Cycle(month, day, _months_apart(bond))
 
 
 @kernel
@@ -113,7 +117,7 @@ def accrued_interest(bond: Terms, day: int, settlement: int) -> float:
 @kernel
 def most_payments(bond: Terms, settlement: int) -> int:
     """An upper bound on what `write_payments` writes."""
-    return int(max(bond["maturity"] - settlement, 0) * max(bond["frequency"], 1) // 365 + 3)
+    return int(max(bond["maturity"] - settlement, 0) // (30 * _months_apart(bond)) + 3)
 
 
 @kernel
