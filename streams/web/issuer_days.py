@@ -1,0 +1,99 @@
+"""One issuer's curves by day, kept as a reader of the spreads topic must keep them."""
+
+from functools import lru_cache
+from typing import cast, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from models.arrays import Ints, Records
+from models.days import to_date, to_day
+from streams.web.curve import Curve, Status, Values
+
+STATUSES: tuple[Status, ...] = get_args(Status)
+SPREAD, LOWER, UPPER = range(3)
+_FINAL, _WITHDRAWN = STATUSES.index("final"), STATUSES.index("withdrawn")
+_WHOLE_MESSAGES = 3  # so that a withdrawal usually falls back on a message with all its fields
+
+
+@lru_cache(maxsize=8)
+def _layout(tenors: int) -> np.dtype[np.void]:
+    return np.dtype([("day", "i4"), ("sequence", "i8"), ("status", "i1"), ("bp", "f4", (3, tenors))])
+
+
+def rounded(values: NDArray[np.floating], digits: int = 2) -> Values:
+    """Plain numbers, with None for what is undefined."""
+    plain = values.astype(float).round(digits).tolist()
+    return [value if value - value == 0 else None for value in plain]
+
+
+class IssuerDays:
+    """Holds at most `keep` days. A withdrawn day keeps its place, so that a repeat cannot bring it back."""
+
+    def __init__(self, issuer: str, tenors: list[float], keep: int) -> None:
+        self.issuer = issuer
+        self.tenors = tenors
+        self.sequence = -1
+        self._keep = keep
+        self._stored_sequence = -1
+        self._days: Records = np.empty(0, _layout(len(tenors)))
+        self._messages: dict[int, Curve] = {}
+
+    def restore(self, newest: Curve, days: Ints, bp: NDArray[np.float32]) -> None:
+        """Start from the store: the newest message, and closed days (rising) that were read after it."""
+        days, bp = days[-self._keep :], bp[-self._keep :]
+        self._days = np.empty(len(days), self._days.dtype)
+        self._days["day"], self._days["bp"], self._days["status"] = days, bp, _FINAL
+        self._days["sequence"] = newest.sequence - 1
+        self.apply(newest)
+        self._stored_sequence = newest.sequence
+
+    def apply(self, curve: Curve) -> bool:
+        """Take the message, unless a later one for its date is known. True if it was taken."""
+        if curve.status in ("final", "revised") and curve.sequence <= self._stored_sequence:
+            return False  # the store's history had it, or had its withdrawal
+        day = to_day(curve.date)
+        at = int(self._days["day"].searchsorted(day))
+        bp = np.array([curve.spread_bp, curve.lower_bp, curve.upper_bp], dtype=np.float32)
+        record = np.array((day, curve.sequence, STATUSES.index(curve.status), bp), self._days.dtype)
+        if at == len(self._days) or self._days["day"][at] != day:
+            self._days = np.insert(self._days, at, record)[-self._keep :]
+        elif curve.sequence > self._days["sequence"][at]:
+            self._days[at] = record
+        else:
+            return False
+        self.sequence = max(self.sequence, curve.sequence)
+        self._messages[day] = curve
+        if len(self._messages) > _WHOLE_MESSAGES:
+            del self._messages[min(self._messages)]
+        return True
+
+    def standing(self, last: int | None = None) -> Records:
+        """The days that are not withdrawn, oldest first; at most the `last` ones."""
+        kept = np.flatnonzero(self._days["status"] != _WITHDRAWN)
+        return self._days.take(kept[-last:] if last else kept)
+
+    def newest(self) -> Curve | None:
+        """The curve of the newest day that stands."""
+        records = self.standing(1)
+        if not len(records):
+            return None
+        record = records[0]
+        return self._messages.get(int(record["day"])) or self._from_history(record)
+
+    def _from_history(self, record: np.void) -> Curve:
+        bp = cast(NDArray[np.float32], record["bp"])
+        count = len(self.tenors)
+        return Curve(
+            issuer=self.issuer,
+            date=to_date(int(record["day"])),
+            status=STATUSES[int(record["status"])],
+            sequence=max(0, int(record["sequence"])),
+            tenors=self.tenors,
+            spread_bp=rounded(bp[SPREAD]),
+            lower_bp=rounded(bp[LOWER]),
+            upper_bp=rounded(bp[UPPER]),
+            risk=[None] * count,
+            default_probability=[None] * count,
+            extrapolated=[None] * count,
+        )

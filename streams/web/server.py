@@ -1,0 +1,53 @@
+"""Runs the dashboard until it is told to stop."""
+
+import asyncio
+import logging
+import signal
+from collections.abc import Callable
+
+from models.estimator import Estimator
+
+from state.redis_view import RedisView
+from streams.kafka.connection import check_broker
+from streams.redis_connection import connect
+from streams.settings import Settings
+from streams.web.app import make_app
+from streams.web.board import Board
+from streams.web.events import EventStreams
+from streams.web.feed import Feed, first_of, watch_redis
+from streams.web.guard import guard
+from streams.web.listening import listening
+
+DEFAULT_PORT = 8080
+
+
+async def serve(settings: Settings, announce: Callable[[str], None]) -> None:
+    """Calls `announce` with the URL once it is serving. Returns on SIGTERM or SIGINT. Raises UserError."""
+    checks = guard(settings.host, settings.token)
+    logging.basicConfig(format="%(asctime)s %(message)s")
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # in an outage it logs every retry
+    await check_broker(settings)
+    async with connect(settings) as client:
+        # Compiling on the first request for a price would stall every other request.
+        Estimator(settings.for_model()).warm_up()
+        board, view = Board(settings.history_days), RedisView(client, settings.prefix)
+        feed = Feed(settings, board, view)
+
+        async def listen() -> None:
+            await feed.started.wait()
+            port = DEFAULT_PORT if settings.port is None else settings.port
+            async with listening(
+                make_app(board, view, checks, EventStreams(board)), settings.host, port
+            ) as url:
+                announce(url)
+                await board.keep_ticking()
+
+        redis = watch_redis(board, client.ping, settings.connect_timeout)
+        await first_of(_signalled(), feed.run(), listen(), redis)
+
+
+async def _signalled() -> None:
+    stop = asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    await stop.wait()

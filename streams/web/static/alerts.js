@@ -1,0 +1,56 @@
+// Alert cards: the current status of an episode, and why it fired.
+
+import { element, issuerLink, span, tableRows } from "./dom.js";
+import { isOpen } from "./feed.js";
+import { bp, number, years } from "./format.js";
+
+const SHOWN = 100;
+
+/** A card whose message has not changed is kept, with whatever the user has opened in it. */
+export function drawAlerts(list, alerts, { named, none }) {
+  const existing = new Map([...list.children].map((card) => [card.dataset.key, card]));
+  const cards = alerts.slice(0, SHOWN).map((alert) => existing.get(key(alert)) ?? card(alert, named));
+  if (!alerts.length) cards.push(element("li", { class: "empty" }, none));
+  if (alerts.length > SHOWN) cards.push(element("li", { class: "empty" }, `${number(alerts.length - SHOWN)} older ones are in the API.`));
+  const wanted = new Set(cards);
+  for (const child of [...list.children]) if (!wanted.has(child)) child.remove();
+  cards.forEach((node, index) => list.children[index] === node || list.insertBefore(node, list.children[index] ?? null));
+}
+
+const key = (alert) => `${alert.sequence} ${alert.id}`;
+
+function card(alert, named) {
+  const title = named ? element("a", { href: issuerLink(alert.issuer), dir: "auto" }, alert.issuer) : span("", alert.rule);
+  const tenor = alert.tenor == null ? "" : `${years(alert.tenor)} `;
+  const move = `${tenor}${alert.kind} ${number(alert.from_bp)} → ${number(alert.to_bp)} bp`;
+  const since = !named && alert.opened !== alert.date ? `${alert.opened} to ` : "";
+  const when = span("faint", since + alert.date);
+  if (alert.provisional) when.prepend(span("state provisional", "prov. "));
+  return element(
+    "li",
+    { class: `alert ${alert.status} ${isOpen(alert) ? "open" : ""}`, "data-key": key(alert) },
+    element("header", {}, title, span(`status ${alert.status}`, alert.status)),
+    element("p", { class: "move" }, span("", move), when),
+    element("p", { class: "why" }, alert.summary),
+    evidence(alert),
+  );
+}
+
+function evidence({ bonds = [], prints = [] }) {
+  if (!bonds.length && !prints.length) return null;
+  const table = (headings, rows) =>
+    rows.length ? element("div", { class: "sideways" }, element("table", {}, ...tableRows(headings, rows))) : null;
+  return element(
+    "details",
+    {},
+    element("summary", {}, "Bonds and prints behind it"),
+    table(
+      ["Bond", "Price", "Z-spread", "Prints", "Volume"],
+      bonds.map((bond) => [bond.cusip, number(bond.price, 3), bp(bond.z_bp), number(bond.prints), number(bond.volume || null)]),
+    ),
+    table(
+      ["Print", "Bond", "Time", "Price", "Quantity"],
+      prints.map((print) => [print.id, print.cusip, print.time, number(print.price, 3), number(print.quantity || null)]),
+    ),
+  );
+}

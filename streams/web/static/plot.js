@@ -1,0 +1,52 @@
+// Plotly, loaded on first use, with the page's look.
+
+let loading;
+
+function plotly() {
+  loading ??= new Promise((resolve, reject) => {
+    const script = Object.assign(document.createElement("script"), { src: "vendor/plotly.min.js" });
+    script.onload = () => resolve(window.Plotly);
+    script.onerror = () => {
+      loading = null;
+      script.remove();
+      reject(new Error("The chart library did not load."));
+    };
+    document.head.append(script);
+  });
+  return loading;
+}
+
+export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+
+/** Plotly reads tags and entities in its labels, so text from the feed must be escaped. */
+export const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+
+/** A shaded band, broken wherever it is undefined. */
+export function band(x, lower, upper) {
+  const runs = [[]];
+  x.forEach((_, i) => (lower[i] == null || upper[i] == null ? runs.push([]) : runs.at(-1).push(i)));
+  const outline = (up, down) => runs.flatMap((run) => [...run.map((i) => up[i]), ...[...run].reverse().map((i) => down[i]), null]);
+  const fillcolor = `${colour("accent")}26`;
+  return { x: outline(x, x), y: outline(upper, lower), mode: "lines", fill: "toself", fillcolor, line: { width: 0 }, hoverinfo: "skip" };
+}
+
+/** The user's zoom is kept for as long as `subject` stays the same. */
+export async function plot(node, subject, traces, xaxis) {
+  const axis = { gridcolor: colour("line"), zerolinecolor: colour("faint"), automargin: true, fixedrange: matchMedia("(pointer: coarse)").matches };
+  const layout = {
+    uirevision: subject,
+    margin: { l: 48, r: 16, t: 6, b: 30 },
+    paper_bgcolor: "transparent",
+    plot_bgcolor: "transparent",
+    font: { family: getComputedStyle(node).fontFamily, size: 11, color: colour("faint") },
+    hoverlabel: { bgcolor: colour("raised"), bordercolor: colour("line"), font: { color: colour("text"), size: 12 }, align: "left" },
+    showlegend: false,
+    xaxis: { ...axis, zeroline: false, ...xaxis },
+    yaxis: { ...axis, tickformat: ",~f", ticklabelstandoff: 6 },
+  };
+  try {
+    await (await plotly()).react(node, traces, layout, { displayModeBar: false, responsive: true, showTips: false });
+  } catch (error) {
+    node.dataset.problem = error.message;
+  }
+}
