@@ -34,6 +34,8 @@ class Curve(msgspec.Struct, kw_only=True, gc=False):
         values = (self.spread_bp, self.lower_bp, self.upper_bp, self.risk, self.default_probability)
         if {len(self.extrapolated), *map(len, values)} != {len(self.tenors)}:
             raise ValueError("there must be one value for each tenor")
+        if not all(1970 <= date.year < 2200 for date in (self.date, self.treasury_date) if date):
+            raise ValueError("the date is outside the trading calendar")
 
 
 read_curve = msgspec.json.Decoder(Curve).decode

@@ -2,7 +2,7 @@
 
 import { element, issuerLink, span, tableRows } from "./dom.js";
 import { isOpen } from "./feed.js";
-import { bp, number, years } from "./format.js";
+import { bp, number } from "./format.js";
 
 const SHOWN = 100;
 
@@ -21,8 +21,8 @@ const key = (alert) => `${alert.sequence} ${alert.id}`;
 
 function card(alert, named) {
   const title = named ? element("a", { href: issuerLink(alert.issuer), dir: "auto" }, alert.issuer) : span("", alert.rule);
-  const tenor = alert.tenor == null ? "" : `${years(alert.tenor)} `;
-  const move = `${tenor}${alert.kind} ${number(alert.from_bp)} → ${number(alert.to_bp)} bp`;
+  const size = alert.from_bp == null || alert.to_bp == null ? null : alert.to_bp - alert.from_bp;
+  const move = element("span", {}, `${size >= 0.5 ? "+" : ""}${number(size)} bp `, named ? span("faint", alert.rule) : null);
   const since = !named && alert.opened !== alert.date ? `${alert.opened} to ` : "";
   const when = span("faint", since + alert.date);
   if (alert.provisional) when.prepend(span("state provisional", "prov. "));
@@ -30,7 +30,7 @@ function card(alert, named) {
     "li",
     { class: `alert ${alert.status} ${isOpen(alert) ? "open" : ""}`, "data-key": key(alert) },
     element("header", {}, title, span(`status ${alert.status}`, alert.status)),
-    element("p", { class: "move" }, span("", move), when),
+    element("p", { class: "move" }, move, when),
     element("p", { class: "why" }, alert.summary),
     evidence(alert),
   );

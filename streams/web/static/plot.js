@@ -2,6 +2,12 @@
 
 let loading;
 
+// Plotly's own resizing misses a chart that was hidden while the window changed.
+const sizeOf = (node) => ({ width: node.clientWidth, height: node.clientHeight });
+const resizing = new ResizeObserver((entries) => {
+  for (const { target } of entries) if (target.clientWidth) window.Plotly.relayout(target, sizeOf(target));
+});
+
 function plotly() {
   loading ??= new Promise((resolve, reject) => {
     const script = Object.assign(document.createElement("script"), { src: "vendor/plotly.min.js" });
@@ -35,7 +41,7 @@ export async function plot(node, subject, traces, xaxis) {
   const axis = { gridcolor: colour("line"), zerolinecolor: colour("faint"), automargin: true, fixedrange: matchMedia("(pointer: coarse)").matches };
   const layout = {
     uirevision: subject,
-    margin: { l: 48, r: 16, t: 6, b: 30 },
+    margin: { l: 48, r: 24, t: 6, b: 30 },
     paper_bgcolor: "transparent",
     plot_bgcolor: "transparent",
     font: { family: getComputedStyle(node).fontFamily, size: 11, color: colour("faint") },
@@ -45,7 +51,9 @@ export async function plot(node, subject, traces, xaxis) {
     yaxis: { ...axis, tickformat: ",~f", ticklabelstandoff: 6 },
   };
   try {
-    await (await plotly()).react(node, traces, layout, { displayModeBar: false, responsive: true, showTips: false });
+    const { react } = await plotly();
+    await react(node, traces, { ...layout, ...sizeOf(node) }, { displayModeBar: false, showTips: false });
+    resizing.observe(node);
   } catch (error) {
     node.dataset.problem = error.message;
   }

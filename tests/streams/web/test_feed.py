@@ -1,0 +1,77 @@
+import asyncio
+import json
+from contextlib import asynccontextmanager
+
+import pytest
+import redis
+
+from streams.errors import UserError
+from streams.kafka.connection import producer
+from streams.kafka.topics import Topics, ensure_topics
+from streams.settings import Settings
+from streams.web import feed
+from streams.web.board import Board
+from tests.streams.web.made_market import MON, TUE, MemoryView, alert, curve
+from tests.streams.web.running import in_event_loop, until
+
+
+@pytest.fixture
+def settings(broker, prefix, monkeypatch):
+    monkeypatch.setattr(feed, "RETRY_SECONDS", 0.05)
+    return Settings(broker=broker, prefix=prefix, partitions=2)
+
+
+async def send(settings, topic, *messages):
+    async with producer(settings) as client:
+        for message in messages:
+            key = json.loads(message)["issuer"].encode()
+            await client.send_and_wait(getattr(Topics(settings.prefix), topic), message, key)
+
+
+@asynccontextmanager
+async def fed(settings, view):
+    board = Board(400)
+    following = feed.Feed(settings, board, view)
+    task = asyncio.create_task(feed.first_of(following.run(), board.keep_ticking()))
+    try:
+        await until(lambda: following.started.is_set() or (task.done() and task.result()))
+        yield board
+    finally:
+        task.cancel()
+        await asyncio.gather(task, return_exceptions=True)
+
+
+@in_event_loop
+async def test_a_curve_published_while_the_snapshot_is_read_is_not_lost(settings):
+    class Overtaken(MemoryView):
+        async def history(self):
+            await send(settings, "spreads", curve("A", TUE, 150, 2))
+            return []
+
+    await ensure_topics(settings)
+    await send(settings, "alerts", alert("x", "A", "raised", 1), alert("x", "A", "resolved", 2))
+    async with fed(settings, Overtaken([curve("A", MON, 100, 1)])) as board:
+        assert [found.status for found in board.alerts.newest_first()] == ["resolved"]
+        await until(lambda: board.market.rows["A"].change_1d_bp == 50)
+        await send(settings, "alerts", alert("y", "A", "raised", 3))
+        await until(lambda: len(board.alerts.newest_first()) == 2)
+
+
+@in_event_loop
+async def test_it_waits_for_a_worker_to_make_the_topics(settings):
+    async with fed(settings, MemoryView([curve("A", MON, 100, 1)])) as board:
+        assert "Start a worker, or check --prefix" in board.freshness().problem
+        await ensure_topics(settings)
+        await until(lambda: board.freshness().broker)
+        assert list(board.market.rows) == ["A"]
+
+
+@in_event_loop
+async def test_a_store_that_fails_at_the_start_gives_one_message(settings):
+    class Refusing(MemoryView):
+        async def latest(self):
+            raise redis.ResponseError("no permission")
+
+    await ensure_topics(settings)
+    with pytest.raises(UserError, match="Cannot read from Redis: no permission"):
+        await feed.Feed(settings, Board(400), Refusing()).run()
