@@ -1,0 +1,19 @@
+"""What a user can say about their files. Unset, each is settled from the file or stops with a message."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+DateOrder = Literal["mdy", "dmy", "ymd"]
+Unit = Literal["percent", "fraction"]
+
+
+@dataclass(frozen=True, slots=True)
+class ReadOptions:
+    columns: tuple[tuple[str, str], ...] = ()  # (our field, their header)
+    day: int | None = None  # the date of prices in a file with no date column
+    date_order: DateOrder | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    price_per: int | None = None
+    coupon_unit: Unit | None = None
+    rate_unit: Unit | None = None

@@ -1,0 +1,78 @@
+"""The columns that every trade layout has, typed and checked."""
+
+import polars as pl
+
+from models.days import NO_DAY, to_day
+from models.prints import BUY, CUSTOMER, DEALER, MAX_PRICE, NO_TIME, SELL
+from streams.errors import UserError
+from streams.files.cells import CellReader, Cells
+
+PRINT_COLUMNS = ("day", "time", "price", "quantity", "settlement", "side", "counterparty")
+SIDES = {"buy b bought": BUY, "sell s sold": SELL}
+COUNTERPARTIES = {"customer c client": CUSTOMER, "dealer d interdealer affiliate a ats t": DEALER}
+
+FIRST_DAY, LAST_DAY = to_day("1980-01-01"), to_day("2099-12-31")
+_PER_1, _PER_1000 = 2.0, 250.0  # most prices per 100 lie between these, even in default
+
+
+def execution(cells: Cells) -> tuple[pl.Series, pl.Series]:
+    """The day and the time of day in New York."""
+    table = cells.table
+    day, time = cells.moment("executed_at", midnight_is_a_date=False)
+    if "date" in table:
+        other_day, other_time = cells.moment("date", midnight_is_a_date=True)
+        day, time = day.fill_null(other_day), time.fill_null(other_time.set(day.is_not_null(), None))
+    elif "executed_at" not in table:
+        if table.options.day is None:
+            raise UserError(
+                f"{table.name} has no date or executed_at column. Name one with --column date=HEADER, "
+                "or give the date of the whole file with --date YYYY-MM-DD."
+            )
+        day = day.fill_null(table.options.day)
+    if table.options.day is not None and ("date" in table or "executed_at" in table):
+        table.audit.note(f"{table.name} has its own dates, so --date does not apply to it.")
+    cells.require(day, "date")
+    cells.refuse(~day.is_between(FIRST_DAY, LAST_DAY), "date is not between 1980 and 2099")
+    if "time" in table:
+        time = time.fill_null(cells.time("time"))
+    return day, time.fill_null(NO_TIME)
+
+
+class Amounts:
+    """Reads a table's prices and quantities, and keeps count of what the prices suggest about their unit."""
+
+    def __init__(self, table: CellReader) -> None:
+        self._table = table
+        self._count = 0
+        self._suspects: dict[int, list[tuple[int, int, float]]] = {1: [], 1000: []}
+
+    def read(self, cells: Cells, is_trade: pl.Series) -> dict[str, pl.Series]:
+        price, quantity = cells.number("price"), cells.number("quantity")
+        if (per := self._table.options.price_per) is None:
+            self._count += int((is_trade & (price > 0)).sum())
+            for unit, suspect in ((1, (price > 0) & (price <= _PER_1)), (1000, price > _PER_1000)):
+                if len(places := (suspect & is_trade).arg_true()):
+                    self._suspects[unit].append((len(places), cells.lines[places[0]], price[places[0]]))
+        elif per != 100:
+            price = price.zip_with(cells.has_percent_sign("price"), (price * 100 / per).round(10))
+        cells.require(price, "price")
+        cells.refuse(price <= 0, "price is not above 0")
+        cells.refuse(price > MAX_PRICE, f"price is above {MAX_PRICE:g}")
+        cells.refuse(quantity < 0, "quantity is negative")
+        return {"price": price.fill_null(0.0), "quantity": quantity.fill_null(0.0)}
+
+    def check_unit(self) -> None:
+        """Call after the last batch."""
+        for unit, suspects in self._suspects.items():
+            if 2 * sum(count for count, _, _ in suspects) > self._count:
+                _, line, price = suspects[0]
+                raise UserError(
+                    f"{self._table.name}, line {line}: most prices, like {price:g}, look quoted per {unit:,} of face "
+                    f"value. Give --price-per {unit} if they are, or --price-per 100 to take them as written."
+                )
+
+
+def settlement(cells: Cells, day: pl.Series) -> pl.Series:
+    settles = cells.day("settlement")
+    cells.refuse(settles < day, "settlement is before the trade")
+    return settles.fill_null(NO_DAY)
