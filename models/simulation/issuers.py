@@ -11,13 +11,14 @@ SAFE_ROW, FAILING_ROW = 0, 1
 MAX_ISSUERS = 20_000
 
 _MOODS = (
-    "Bashful Bouncy Breezy Chatty Cheery Clumsy Dapper Dizzy Dreamy Drowsy Fidgety Fluffy Frisky Fussy Giddy "
-    "Gloomy Groggy Grumpy Jaunty Jittery Lanky Mellow Nosy Peppy Plucky Quirky Rowdy Sleepy Snappy Sulky Wobbly"
+    "Bashful Bouncy Breezy Chatty Cheery Clumsy Dapper Dizzy Dreamy Drowsy Fidgety Fluffy Frisky Fussy "
+    "Giddy Gloomy Groggy Grumpy Jaunty Jittery Lanky Mellow Nosy Peppy Plucky Quirky Rowdy Sleepy Snappy "
+    "Sulky Wobbly"
 )
 _ANIMALS = (
-    "Aardvark Alpaca Axolotl Badger Capybara Dingo Dodo Dugong Emu Ferret Gecko Gibbon Hedgehog Ibex Iguana "
-    "Jackal Kiwi Lemur Llama Manatee Marmot Meerkat Narwhal Newt Ocelot Okapi Pangolin Platypus Puffin Quokka "
-    "Sloth Tapir Toucan Vole Walrus Wombat Yak"
+    "Aardvark Alpaca Axolotl Badger Capybara Dingo Dodo Dugong Emu Ferret Gecko Gibbon Hedgehog Ibex "
+    "Iguana Jackal Kiwi Lemur Llama Manatee Marmot Meerkat Narwhal Newt Ocelot Okapi Pangolin Platypus "
+    "Puffin Quokka Sloth Tapir Toucan Vole Walrus Wombat Yak"
 )
 _TRADES = (
     "Airlines Bank Cable Chemicals Energy Foods Freight Health Hotels Insurance Media Mining Motors Paper "

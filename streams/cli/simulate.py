@@ -57,7 +57,8 @@ def command(
     """Invent a bond market whose true spreads are known.
 
     Writes trades.csv, bonds.csv and treasury.csv for `fit`, returns.csv for `backtest`, and the truth in
-    truth.csv and jumps.csv. Evercalm Retail stays safe; Doomwell Drilling defaults in a run of 40 days or more.
+    truth.csv and jumps.csv. Evercalm Retail stays safe; Doomwell Drilling defaults in a run of 40 days
+    or more.
     """
     from rich.console import Console
     from rich.progress import Progress
