@@ -19,7 +19,7 @@ class HistoryDay:
 
 @dataclass(frozen=True, slots=True)
 class BondQuote:
-    """An eligible bond, priced from its issuer's newest state. `traded_*` is None if it did not trade then."""
+    """An eligible bond, priced from its issuer's newest state. `traded_*` is None if it had no print."""
 
     cusip: str
     issuer: str
