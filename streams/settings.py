@@ -46,7 +46,7 @@ class Settings(ModelSettings, frozen=True, kw_only=True, forbid_unknown_fields=T
     history_days: Count = 400
     wait_seconds: Seconds = 86_400
     wait_prints: Count = 200_000
-    idle_seconds: Seconds = 5
+    idle_seconds: Seconds = 2
     absent_seconds: Seconds = 60
     stuck_seconds: Seconds = 60
     close_time: Annotated[str, Meta(pattern=r"^([01]\d|2[0-3]):[0-5]\d$")] = "19:00"
@@ -62,6 +62,11 @@ class Settings(ModelSettings, frozen=True, kw_only=True, forbid_unknown_fields=T
     webhook_attempts: Count = 5
 
     alerts: AlertSettings = field(default_factory=AlertSettings)
+
+    def __post_init__(self) -> None:
+        if list(self.tenors) != sorted(set(self.tenors)):
+            raise ValueError("`tenors` must rise")
+        self.alerts.active_rules(self.tenors)
 
     def __repr__(self) -> str:
         return f"Settings(prefix={self.prefix!r})"  # the rest may hold secrets

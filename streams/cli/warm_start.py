@@ -1,0 +1,73 @@
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import click
+
+from streams.cli import options
+from streams.cli.file_options import paths, read_options, reading
+
+
+@click.command("warm-start")
+@paths("--trades", True, "The history of prints.")
+@paths("--bonds", True, "Bond terms. They are also published to the bonds topic.")
+@paths("--treasury", True, "Treasury curves. They are also published to the Treasury topic.")
+@click.option(
+    "--through",
+    type=click.DateTime(["%Y-%m-%d"]),
+    help="The last day to take: the day before the prints topic begins.",
+)
+@click.option(
+    "--rejects",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Write the rejected rows to this CSV file.",
+)
+@options.broker
+@options.redis
+@options.prefix
+@options.model
+@options.config
+@reading
+def command(config: Path | None, through: datetime | None, rejects: Path | None, **given: Any) -> None:
+    """Give a new deployment its state from history files.
+
+    Run it before any worker, or after `reset`. It publishes no curves. The workers then carry on from
+    the day after the history ends, and reject prints of earlier days.
+    """
+    import asyncio
+    import itertools
+
+    from rich.console import Console
+    from rich.progress import track
+
+    from models.bond_table import BondTable
+    from models.days import iso, to_day
+    from models.treasury import TreasuryHistory
+    from streams.files.audit import Audit
+    from streams.files.bonds import read_bonds
+    from streams.files.inputs import usable_days
+    from streams.files.trades import read_trades
+    from streams.files.treasury import read_treasury
+    from streams.settings import load_settings
+    from streams.warm_start import warm_start
+
+    settings = load_settings(config, **{name: given[name] for name in ("broker", "redis", "prefix", "model")})
+    how, audit, console = read_options(given), Audit(), Console(stderr=True)
+    bonds, curves = read_bonds(given["bonds"], how, audit), read_treasury(given["treasury"], how, audit)
+    with read_trades(given["trades"], how, audit) as trades:
+        days = usable_days(trades, BondTable(bonds), TreasuryHistory(curves), settings.treasury_max_age_days)
+        wanted = itertools.takewhile(lambda today: not through or today.day <= to_day(through.date()), days)
+        shown = track(
+            wanted,
+            "Fitting",
+            len(trades.days),
+            console=console,
+            transient=True,
+            disable=not console.is_terminal,
+        )
+        count, last = asyncio.run(warm_start(settings, bonds, curves, shown))
+    if rejects:
+        audit.write_rejects(rejects)
+    click.echo(
+        "\n".join([*audit.lines(), f"Stored {count:,} issuer-days, through {iso(last)}. Start the workers."])
+    )

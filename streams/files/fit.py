@@ -1,0 +1,151 @@
+"""Runs the engine on files."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import orjson
+from rich.console import Console
+from rich.progress import track
+
+from models.bond_table import BondTable
+from models.days import iso
+from models.estimator import LEFT_OUT, DayEstimates
+from models.treasury import TreasuryHistory
+from state.alerts.episodes import Episode
+from state.engine import Engine
+from streams.errors import UserError
+from streams.files.audit import Audit
+from streams.files.bonds import read_bonds
+from streams.files.inputs import usable_days
+from streams.files.options import ReadOptions
+from streams.files.output import TableWriter
+from streams.files.pricing import PriceBook
+from streams.files.queries import read_queries
+from streams.files.results import alerts_table, spreads_table
+from streams.files.trades import read_trades
+from streams.files.treasury import read_treasury
+from streams.settings import Settings
+
+
+@dataclass(frozen=True, slots=True)
+class Sources:
+    trades: tuple[Path, ...]
+    bonds: tuple[Path, ...]
+    treasury: tuple[Path, ...]
+    price: tuple[Path, ...] = ()
+    options: ReadOptions = field(default_factory=ReadOptions)
+
+
+@dataclass(slots=True)
+class _Tally:
+    used: int = 0
+    left_out: Counter[str] = field(default_factory=Counter)
+    issuer_days: int = 0
+    days: list[int] = field(default_factory=list)
+    borrowed: dict[int, int] = field(default_factory=dict)  # days that used an earlier Treasury curve
+    alerts: list[tuple[str, Episode]] = field(default_factory=list)
+
+    def add(self, found: DayEstimates, engine: Engine) -> None:
+        used, *others = np.bincount(found.left_out, minlength=len(LEFT_OUT)).tolist()
+        self.used += used
+        self.left_out += dict(zip(LEFT_OUT[1:], others, strict=True))
+        self.issuer_days += len(found.issuers)
+        if found.issuers:
+            self.days.append(found.day)
+            if found.treasury_day != found.day:
+                self.borrowed[found.day] = found.treasury_day
+        for issuer in found.issuers:
+            for trace in engine.steps[issuer][-1].alerts.values():
+                if trace.episode and trace.episode.day == found.day:
+                    self.alerts.append((issuer, trace.episode))
+
+
+def fit(sources: Sources, settings: Settings, out: Path, suffix: str = "csv") -> list[str]:
+    """Write the results to `out`, and return the closing summary. Raises UserError."""
+    audit = Audit()
+    out.mkdir(parents=True, exist_ok=True)
+    try:
+        return _fit(sources, settings, out, suffix, audit)
+    finally:
+        audit.write_rejects(out / "rejects.csv")
+
+
+def _fit(sources: Sources, settings: Settings, out: Path, suffix: str, audit: Audit) -> list[str]:
+    console, max_age = Console(stderr=True), settings.treasury_max_age_days
+    engine, tally, book = Engine(settings.for_model(), settings.alerts), _Tally(), None
+    with console.status("Reading the files"):
+        bonds = BondTable(read_bonds(sources.bonds, sources.options, audit))
+        treasury = TreasuryHistory(read_treasury(sources.treasury, sources.options, audit))
+        if sources.price:
+            book = PriceBook(
+                read_queries(sources.price, sources.options, audit), engine, bonds, treasury, max_age
+            )
+        trades = read_trades(sources.trades, sources.options, audit)
+    with trades, TableWriter(out / f"spreads.{suffix}") as spreads:
+        with console.status("Loading the model (the first run compiles it, which takes a while)"):
+            engine.estimator.warm_up()
+        days = usable_days(trades, bonds, treasury, max_age)
+        for today in track(
+            days,
+            "Fitting",
+            len(trades.days),
+            console=console,
+            transient=True,
+            disable=not console.is_terminal,
+        ):
+            if book:
+                book.answer_before(today.day)
+            found = engine.run(today.day, today.prints, bonds, today.treasury)
+            spreads.write(spreads_table(found, settings.tenors))
+            tally.add(found, engine)
+            engine.freeze(today.day - 1, today.day)
+    with TableWriter(out / f"alerts.{suffix}") as alerts:
+        alerts.write(alerts_table(tally.alerts, settings.tenors))
+    lines = audit.lines() + _summary(tally, len(engine.steps))
+    _write_summary(out / "summary.json", settings.model, audit, tally, len(engine.steps))
+    if not tally.used:
+        raise UserError(
+            "\n".join(["No print could be used.", *lines, f"Rejected rows are in {out / 'rejects.csv'}"])
+        )
+    if book:
+        book.answer_before(math.inf)
+        table = book.table()
+        with TableWriter(out / f"prices.{suffix}") as prices:
+            prices.write(table)
+        lines.append(f"Priced {table['price'].count():,} of {len(table):,} queries.")
+    return [*lines, f"Results are in {out}"]
+
+
+def _summary(tally: _Tally, issuers: int) -> list[str]:
+    lines = [f"Prints: {tally.used:,} used"]
+    lines += [f"  {count:,} left out: {reason}" for reason, count in tally.left_out.most_common()]
+    if tally.borrowed:
+        day, curve = max(tally.borrowed.items(), key=lambda pair: pair[0] - pair[1])
+        lines.append(
+            f"Days with no Treasury curve of their own: {len(tally.borrowed):,}. "
+            f"The stalest is {iso(day)}, which used that of {iso(curve)}; see the treasury_date column."
+        )
+    if tally.days:
+        raised = sum(episode.status == "raised" for _, episode in tally.alerts)
+        period = f"{iso(tally.days[0])} to {iso(tally.days[-1])}"
+        lines.append(
+            f"Curves: {tally.issuer_days:,} issuer-days of {issuers:,} issuers, {period}. Alerts: {raised:,}."
+        )
+    return lines
+
+
+def _write_summary(path: Path, model: str, audit: Audit, tally: _Tally, issuers: int) -> None:
+    summary = {
+        "model": model,
+        "read": audit.read["trades"],
+        "used": tally.used,
+        "left_out": audit.removed + audit.rejected["trades"] + tally.left_out,
+        "issuers": issuers,
+        "issuer_days": tally.issuer_days,
+        "first_date": iso(tally.days[0]) if tally.days else None,
+        "last_date": iso(tally.days[-1]) if tally.days else None,
+    }
+    path.write_bytes(orjson.dumps(summary, option=orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE))

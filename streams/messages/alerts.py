@@ -1,0 +1,75 @@
+"""Messages of the alerts topic."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import orjson
+
+from models.arrays import Records
+from models.bond import Bond
+from models.days import iso
+from models.prints import NO_TIME
+from state.alerts.announcer import Notice
+from state.alerts.settings import Rule
+from streams.messages.rejects import time_of_day
+from streams.messages.spreads import whole
+
+MAX_BONDS, MAX_PRINTS = 20, 20  # the most traded bonds, and the latest prints
+
+
+def alert_message(
+    notice: Notice,
+    rule: Rule | None,
+    sequence: int,
+    provisional: bool,
+    prints: Records,
+    bonds: Mapping[int, Bond],
+) -> bytes:
+    """`rule` is None if it has been taken out of the settings, which retracts its alerts."""
+    episode, step = notice.episode, notice.step
+    marks = [] if step is None else step.marks[np.argsort(-step.marks["volume"], kind="stable")[:MAX_BONDS]]
+    latest = [] if step is None else prints[np.argsort(-prints["time"], kind="stable")[:MAX_PRINTS]]
+    return orjson.dumps({
+        "schema": 1, "id": episode.id, "issuer": notice.issuer, "date": iso(episode.day),
+        "status": episode.status if step else "retracted", "sequence": sequence,
+        "rule": episode.rule, "kind": episode.kind, "tenor": whole(episode.tenor),
+        "from_bp": episode.from_bp, "to_bp": episode.to_bp, "probability": episode.probability,
+        "opened": iso(episode.opened), "provisional": provisional, "summary": _summary(notice, rule),
+        "bonds": [
+            {
+                "cusip": bonds[int(mark["bond"])].cusip, "price": float(mark["price"]),
+                "z_bp": float(mark["z_bp"]), "prints": int(mark["prints"]), "volume": float(mark["volume"]),
+            }
+            for mark in marks
+            if int(mark["bond"]) in bonds
+        ],
+        "prints": [
+            {
+                "id": entry["id"].decode(errors="ignore"), "cusip": bonds[int(entry["bond"])].cusip,
+                "time": None if entry["time"] == NO_TIME else time_of_day(int(entry["time"])),
+                "price": float(entry["price"]), "quantity": float(entry["quantity"]),
+            }
+            for entry in latest
+        ],
+    })  # fmt: skip
+
+
+def _summary(notice: Notice, rule: Rule | None) -> str:
+    episode = notice.episode
+    if rule is None:
+        return "Retracted: the rule is no longer in the settings."
+    if notice.step is None:
+        return "Retracted: with the prints and terms as they now stand, the rule did not fire."
+    measure = f"{rule.tenor:g}y spread" + (f" over {rule.long_tenor:g}y" if rule.kind == "inverted" else "")
+    if episode.status == "resolved":
+        return f"{measure} is back at {episode.to_bp:,.0f} bp, from a start of {episode.from_bp:,.0f} bp."
+    raised = {
+        "widened": "widened",
+        "level": f"crossed {rule.bp:,.0f} bp, going",
+        "inverted": "inverted, going",
+    }
+    verb = raised[rule.kind] if episode.status == "raised" else "has now gone"
+    return (
+        f"{measure} {verb} from {episode.from_bp:,.0f} to {episode.to_bp:,.0f} bp (probability "
+        f"{min(episode.probability, 0.999):.1%}; prints {notice.step.prints}, bonds {notice.step.bonds})."
+    )

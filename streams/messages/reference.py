@@ -1,0 +1,28 @@
+"""Reads a message of the bonds or the Treasury topic."""
+
+from collections.abc import Iterator
+
+from models.bond import Bond
+from models.treasury_quote import TreasuryQuote
+from state.entries import NO_ITEM
+from streams.bond_terms import parse_bond
+from streams.messages.reading import BadMessage, fields, split
+from streams.messages.treasury import parse_treasury
+
+
+def read_reference(
+    topic: str, value: bytes | None
+) -> Iterator[tuple[int, bytes | None, Bond | TreasuryQuote | BadMessage]]:
+    """Each item's index, its text, and what it holds or why not. `topic` is `bonds` or `treasury`."""
+    try:
+        items = split(value)
+    except BadMessage as error:
+        yield NO_ITEM, value, error
+        return
+    for index, item in [(NO_ITEM, value or b"")] if items is None else enumerate(items):
+        try:
+            yield index, item, (parse_bond if topic == "bonds" else parse_treasury)(fields(item))
+        except BadMessage as error:
+            yield index, item, error
+        except (ValueError, OverflowError) as error:
+            yield index, item, BadMessage("bad_field", str(error))

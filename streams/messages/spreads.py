@@ -1,0 +1,34 @@
+"""Messages of the spreads topic."""
+
+import orjson
+
+from models.days import iso
+from models.settings import ModelSettings
+from state.shard import Status
+from state.step import MEASURES, Step
+
+
+class CurveWriter:
+    def __init__(self, settings: ModelSettings) -> None:
+        self._model = settings.model
+        self._tenors = orjson.Fragment(orjson.dumps([whole(tenor) for tenor in settings.tenors]))
+        self._nulls = [None] * len(settings.tenors)
+
+    def message(self, issuer: str, day: int, status: Status, sequence: int, step: Step | None) -> bytes:
+        """A NaN is written as null. A withdrawn day has no step."""
+        fields = {
+            "schema": 1, "issuer": issuer, "date": iso(day), "status": status, "sequence": sequence,
+            "model": self._model, "treasury_date": step and iso(step.treasury.day),
+            "prints": step.prints if step else 0, "bonds": step.bonds if step else 0, "tenors": self._tenors,
+        }  # fmt: skip
+        if step:
+            fields.update(zip(MEASURES, step.curve.tolist(), strict=True))
+            fields["extrapolated"] = (step.curve[-1] > 0).tolist()
+        else:
+            fields.update(dict.fromkeys(MEASURES, self._nulls))
+        return orjson.dumps(fields)
+
+
+def whole(tenor: float) -> float:
+    """So that five years reads 5, not 5.0."""
+    return int(tenor) if tenor == int(tenor) else tenor

@@ -1,0 +1,58 @@
+"""Messages of the internal topic, which takes prints to the partition that owns their issuer."""
+
+import msgspec
+import numpy as np
+
+from models.arrays import Records
+from state.encoding import encode_entries, pack
+from state.entries import select
+from state.reference import Reference
+from state.stamp import FORMAT_VERSION, Incompatible
+from state.watermarks import Progress
+from streams.worker.stage import Outgoing
+
+MAX_ENTRIES = 8000  # under 900 KB even if nothing compresses
+
+
+class Batch(msgspec.Struct, frozen=True, omit_defaults=True):
+    format: int
+    entries: bytes = b""
+    source: int | None = None  # the input partition; None if one owner hands a bond to another
+    progress: Progress | None = None  # holds once these entries are in
+    warm_start: bool = False  # the state at this point came from files, not from this topic
+
+
+_decoder = msgspec.msgpack.Decoder(Batch)
+WARM_START = pack(Batch(FORMAT_VERSION, warm_start=True))
+
+
+def read_batch(value: bytes | None) -> Batch:
+    """Raises ValueError for a message that no worker wrote."""
+    batch = _decoder.decode(value or b"")
+    if batch.format > FORMAT_VERSION:
+        raise Incompatible("A newer release is writing to the batches topic. Upgrade this worker.")
+    return batch
+
+
+def address(
+    entries: Records,
+    reference: Reference,
+    source: int | None = None,
+    progress: Progress | None = None,
+    everyone: bool = False,
+) -> list[Outgoing]:
+    """Batches for the owners of these entries, and with `everyone` an empty one for each other partition."""
+    owners = np.array(list(map(reference.owners.__getitem__, entries["bond"].tolist())), np.int64)
+    outbox = []
+    for partition in range(reference.partitions) if everyone else sorted(set(owners.tolist())):
+        owned = select(entries, owners == partition)
+        for start in range(0, max(len(owned), 1), MAX_ENTRIES):
+            end = start + MAX_ENTRIES
+            batch = Batch(
+                FORMAT_VERSION,
+                encode_entries(owned[start:end]),
+                source,
+                progress if end >= len(owned) else None,
+            )
+            outbox.append(Outgoing("batches", partition, None, pack(batch)))
+    return outbox

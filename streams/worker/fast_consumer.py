@@ -1,0 +1,160 @@
+"""Faust's Kafka consumer, made to deliver whole fetches from offsets that we choose.
+
+Stock Faust spends four asyncio tasks on each message. This is the only module that touches the private
+parts of Faust; `tests/streams/worker/test_fast_consumer.py` fails if they move.
+"""
+
+import asyncio
+import itertools
+import time
+from collections.abc import AsyncIterator, Callable, Coroutine
+from typing import Any, TypeVar
+
+import aiokafka
+from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
+from aiokafka.errors import NoOffsetForPartitionError, OffsetOutOfRangeError
+from faust.transport.drivers.aiokafka import AIOKafkaConsumerThread, Consumer
+from faust.types import TP, ConsumerMessage
+
+from streams.kafka.connection import client_options
+from streams.settings import Settings
+from streams.worker.fetch import Fetch, Partition, Span
+
+T = TypeVar("T")
+_FETCH_WAIT_MS = 50  # Faust fixes this at 1,500
+_POLL_MS = 100
+_MAX_RECORDS = 20_000
+
+
+class _Thread(AIOKafkaConsumerThread):
+    """Faust runs the Kafka client in a thread of its own, so that heartbeats outlast a long computation."""
+
+    logger = Consumer.logger
+    consumer: "FastConsumer"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.positions: dict[Partition, int] = {}  # only for partitions whose owner has chosen an offset
+        self.seeks: dict[Partition, int] = {}
+        self.ends: dict[Partition, int] = {}
+
+    def _create_worker_consumer(self, transport: Any) -> aiokafka.AIOKafkaConsumer:
+        settings = self.consumer.settings
+        session_ms = int(settings.session_timeout * 1000)
+        return aiokafka.AIOKafkaConsumer(
+            **client_options(settings),
+            group_id=settings.prefix,
+            partition_assignment_strategy=[RoundRobinPartitionAssignor],
+            enable_auto_commit=False,
+            auto_offset_reset="none",  # a reset would skip or repeat messages in silence
+            isolation_level="read_committed",
+            fetch_max_wait_ms=_FETCH_WAIT_MS,
+            session_timeout_ms=session_ms,
+            heartbeat_interval_ms=min(1000, session_ms // 3),
+            request_timeout_ms=max(40_000, 2 * session_ms),
+            metadata_max_age_ms=30_000,
+        )
+
+    async def on_partitions_revoked(self, revoked: set[TP]) -> None:
+        self.positions.clear()
+        self.ends.clear()
+        await super().on_partitions_revoked(revoked)
+
+    async def fetch(self) -> dict[Partition, Span]:
+        client = self._ensure_consumer()
+        assigned = client.assignment()
+        while self.seeks:
+            key, offset = self.seeks.popitem()
+            if key in assigned:
+                client.seek(aiokafka.TopicPartition(*key), offset)
+                self.positions[key] = offset
+        if not self.positions:
+            await asyncio.sleep(_POLL_MS / 1000)
+            return {}
+        wanted = [aiokafka.TopicPartition(*key) for key in self.positions]
+        try:
+            fetched = await client.getmany(*wanted, timeout_ms=_POLL_MS, max_records=_MAX_RECORDS)
+        except NoOffsetForPartitionError:  # from before the owner's seek
+            return {}
+        spans = {}
+        for key, start in list(self.positions.items()):
+            end = self.positions[key] = await client.position(aiokafka.TopicPartition(*key))
+            if end > start:
+                spans[key] = Span(start, end, fetched.get(key, []))
+            if (highwater := client.highwater(key)) is not None:
+                self.ends[key] = highwater
+        return spans
+
+
+class FastConsumer(Consumer):
+    """Faust may drop queued events in a rebalance. Each span says where it starts, so its owner can tell."""
+
+    logger = Consumer.logger
+    _thread: _Thread
+    settings: Settings
+    on_assigned: Callable[[set[Partition]], None]
+    on_out_of_range: Callable[[Partition, int], None]
+
+    def _new_consumer_thread(self) -> _Thread:
+        self._queued: dict[str, Fetch] = {}
+        self._serials = itertools.count(1)
+        return _Thread(self, loop=self.loop, beacon=self.beacon)
+
+    async def perform_seek(self) -> None:
+        """Faust calls this last in every rebalance, and would undo any earlier seek."""
+        self._queued.clear()
+        self.on_assigned({Partition(*key) for key in self.assignment()})
+
+    async def getmany(self, timeout: float) -> AsyncIterator[tuple[TP, ConsumerMessage]]:
+        if not self.flow_active:
+            await self.wait(self.can_resume_flow)
+        if self.should_stop:
+            return
+        try:
+            fetched = await self._in_thread(self._thread.fetch())
+        except OffsetOutOfRangeError as error:
+            key, offset = next(iter(error.args[0].items()))
+            self.on_out_of_range(Partition(*key), offset)
+            return
+        for topic in {key.topic for key in fetched}:
+            spans = {key: span for key, span in fetched.items() if key.topic == topic}
+            queued = self._queued.get(topic)
+            if queued and queued.accepts(spans):
+                queued.add(spans)
+                continue
+            queued = self._queued[topic] = Fetch()
+            queued.add(spans)
+            # Faust drops an event whose offset goes back, as it does after a seek, so give it a serial.
+            tp = TP(*next(iter(spans)))
+            yield tp, ConsumerMessage(
+                *tp, next(self._serials), time.time(), 0, None, None, queued, None, 0, 0, tp,  # type: ignore[arg-type]
+                generation_id=self.app.consumer_generation_id,
+            )  # fmt: skip
+
+    def on_buffer_full(self, tp: TP) -> None:
+        """The bounded queue is back-pressure enough."""
+
+    def verify_event_path(self, now: float, tp: TP) -> None:
+        """Faust's check for stalls expects its own acknowledgements. The health route does that job."""
+
+    def read_from(self, key: Partition, offset: int) -> None:
+        self._thread.seeks[key] = offset
+
+    def end_offset(self, key: Partition) -> int | None:
+        return self._thread.ends.get(key)
+
+    async def first_offset(self, key: Partition) -> int:
+        client = self._thread._ensure_consumer()
+        offsets: dict[Partition, int] = await self._in_thread(
+            client.beginning_offsets([aiokafka.TopicPartition(*key)])
+        )
+        return offsets[key]
+
+    async def commit_offsets(self, offsets: dict[Partition, int]) -> None:
+        client = self._thread._ensure_consumer()
+        await self._in_thread(
+            client.commit({aiokafka.TopicPartition(*key): at for key, at in offsets.items()})
+        )
+
+    async def _in_thread(self, call: Coroutine[Any, Any, T]) -> T:
+        return await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(call, self._thread.thread_loop))

@@ -1,0 +1,147 @@
+"""The route stage: reads one partition of prints, and sends each to the owner of its issuer."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from models.arrays import Records
+from models.calendar import add_trading_days
+from models.days import NO_DAY, iso
+from state.encoding import pack
+from state.entries import LIVE, select
+from state.redis_store import Stored
+from state.waiting import Waiter, WaitingRoom
+from state.watermarks import Progress, StreamTime
+from streams.messages.prints import PrintReader
+from streams.messages.rejects import reject_message
+from streams.worker.batches import address
+from streams.worker.stage import Context, Work, new_york_day
+
+BACKLOG = 2000  # messages; with more to read, provisional curves would be stale on arrival
+_EXPIRY_SECONDS = 1.0
+
+
+class Router:
+    def __init__(self, context: Context, partition: int, stored: Stored, now: float) -> None:
+        self._settings, self._reference, self._partition = context.settings, context.reference, partition
+        self._waiting = WaitingRoom(stored.state)
+        self._time, self._closed = StreamTime(), NO_DAY
+        if saved := stored.state.get("time"):
+            self._time, self._closed = msgspec.msgpack.decode(saved, type=tuple[StreamTime, int])
+        self._last_message = self._last_expiry = now
+        self._reference_seen = (-1, -1)
+        self._reported: Progress | None = None
+
+    def status(self) -> dict[str, Any]:
+        return {"waiting": len(self._waiting.waiters)}
+
+    def process(self, records: Sequence[Any], offset: int, lag: int | None, now: float) -> Work | None:
+        work = Work()
+        if records:
+            self._last_message = now
+        released, entries = self._release(now), self._read(records, now, work)
+        for part in released, entries:
+            if len(part):
+                work.counts["routed"] += _count_items(part)
+                self._time.observe(select(part, part["fate"] == LIVE))
+        if len(released):  # with no source: their old offsets would mark them as a replay
+            work.outbox += address(released, self._reference)
+        self._expire(now, work)
+        progress = self._progress(lag, now)
+        work.changes = self._waiting.changes()
+        if not records and not work.changes and progress == self._reported:
+            return None
+        with_offset = msgspec.structs.replace(progress, offset=offset)
+        work.outbox += address(
+            entries, self._reference, self._partition, with_offset, progress != self._reported
+        )
+        work.changes["state", "time"] = pack((self._time, self._closed))
+        self._reported = progress
+        return work
+
+    def _read(self, records: Sequence[Any], now: float, work: Work) -> Records:
+        """The entries that can go on at once. The others wait, or are rejected."""
+        reader = PrintReader(self._partition, new_york_day(now))
+        reader.read_messages(records)
+        self._closed = max(self._closed, reader.closed)
+        work.counts.update(read=reader.items, closes=reader.closes)
+        for offset, item, error, original in reader.bad:
+            self._reject(work, error.reason, error.detail, offset, item, original)
+        entries = reader.entries()
+        bonds, days = entries["bond"].tolist(), entries["day"].tolist()
+        curveless = {day for day in set(days) if not self._has_curve(day)}
+        unknown = set(bonds).difference(self._reference.owners)
+        if not curveless and not unknown:
+            return entries
+        waits = np.array([bond in unknown or day in curveless for bond, day in zip(bonds, days, strict=True)])
+        waiters = {}  # by position, since a correction is two entries
+        for i in np.flatnonzero(waits).tolist():
+            position = int(entries["offset"][i]), int(entries["item"][i])
+            waiters[position] = Waiter(*position, bonds[i], days[i], now, reader.originals[i])
+        self._waiting.add(list(waiters.values()))
+        return select(entries, ~waits)
+
+    def _release(self, now: float) -> Records:
+        reader = PrintReader(self._partition, new_york_day(now) + 1)
+        version = self._reference.bonds_version, self._reference.treasury_version
+        if version != self._reference_seen:
+            self._reference_seen = version
+            for waiter in self._waiting.take(
+                lambda w: w.bond in self._reference.owners and self._has_curve(w.day)
+            ):
+                reader.read_item(waiter.original, waiter.offset, waiter.item)
+        return reader.entries()
+
+    def _expire(self, now: float, work: Work) -> None:
+        settings = self._settings
+        expired = [
+            (waiter, f"over {settings.wait_prints:,} prints were waiting")
+            for waiter in self._waiting.take_beyond(settings.wait_prints)
+        ]
+        if self._waiting.waiters and now - self._last_expiry >= _EXPIRY_SECONDS:
+            self._last_expiry = now
+            overdue = self._waiting.take(lambda w: now - w.since >= settings.wait_seconds)
+            expired += [(waiter, f"it waited {settings.wait_seconds:g} s") for waiter in overdue]
+            if self._passed() != NO_DAY:  # in a backlog, waiting must not hold the window open for months
+                floor = add_trading_days(self._passed(), -settings.revision_days)
+                passed = self._waiting.take(
+                    lambda w: NO_DAY < w.day < floor and now - w.since >= settings.absent_seconds
+                )
+                expired += [(waiter, "its day has left the revision window") for waiter in passed]
+        for waiter, why in expired:
+            if waiter.bond in self._reference.owners:
+                reason, cause = "no_treasury_curve", f"no Treasury curve covers {iso(waiter.day)}"
+            else:
+                reason, cause = "unknown_bond", "the bonds topic has no terms for this CUSIP"
+            self._reject(work, reason, f"{cause}, and {why}", waiter.offset, waiter.item, waiter.original)
+
+    def _passed(self) -> int:
+        return max(self._closed, self._time.day - 1)
+
+    def _progress(self, lag: int | None, now: float) -> Progress:
+        closed = self._passed()
+        # Terms that were sent just ahead of their prints may still be on their way here.
+        recent = self._waiting.oldest_day_since(now - self._settings.idle_seconds)
+        if recent is not None:
+            closed = min(closed, recent - 1)
+        idle = lag == 0 and now - self._last_message >= self._settings.idle_seconds
+        return Progress(closed, self._waiting.oldest_day(), idle=idle, behind=(lag or 0) > BACKLOG)
+
+    def _has_curve(self, day: int) -> bool:
+        return (
+            day == NO_DAY
+            or self._reference.treasury.as_of(day, self._settings.treasury_max_age_days) is not None
+        )
+
+    def _reject(
+        self, work: Work, reason: str, detail: str, offset: int, item: int, original: bytes | None
+    ) -> None:
+        topic = f"{self._settings.prefix}.prints"
+        work.reject(reason, reject_message(reason, detail, topic, self._partition, offset, item, original))
+
+
+def _count_items(entries: Records) -> int:
+    """A correction's two entries lie side by side, and count once."""
+    return 1 + int(np.count_nonzero((np.diff(entries["offset"]) != 0) | (np.diff(entries["item"]) != 0)))

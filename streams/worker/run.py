@@ -1,0 +1,116 @@
+"""Starts a worker, and stops it."""
+
+import asyncio
+import contextlib
+import gc
+import logging
+import signal
+from collections.abc import AsyncIterator
+
+from models.estimator import Estimator
+from state.redis_store import Client, PartitionStore
+from streams.kafka.connection import producer
+from streams.kafka.follow import Batch, follow
+from streams.kafka.topics import Topics, ensure_topics
+from streams.kafka.webhook import forward_alerts
+from streams.redis_connection import connect
+from streams.settings import Settings
+from streams.worker.app import SpreadApp
+from streams.worker.health import health_server
+from streams.worker.metrics import Metrics
+from streams.worker.owner import Services
+from streams.worker.partitions import Partitions
+from streams.worker.publisher import PRODUCER_OPTIONS, Publisher
+from streams.worker.reference_feed import ReferenceFeed
+from streams.worker.stage import Context, new_context
+
+log = logging.getLogger(__name__)
+_DRAIN_SECONDS = 10.0
+
+
+async def run_worker(settings: Settings) -> None:
+    """Returns after SIGTERM or SIGINT. Raises UserError if it cannot start, or must not go on."""
+    counts = await ensure_topics(settings)
+    context, topics = new_context(settings, counts), Topics(settings.prefix)
+    async with contextlib.AsyncExitStack() as stack:
+        redis = await stack.enter_async_context(connect(settings))
+        await _check_stamps(redis, context)
+        log.info("starting", extra={"prefix": settings.prefix, "model": settings.model, "partitions": counts})
+        Estimator(context.stamp.model).warm_up()  # before joining: the first compilation is slow
+        feed = ReferenceFeed(context.reference)
+        updates = await stack.enter_async_context(
+            contextlib.aclosing(follow(settings, [topics.bonds, topics.treasury], from_start=True))
+        )
+        await _read_reference(feed, updates, until_caught_up=True)
+        publisher = Publisher(
+            await stack.enter_async_context(producer(settings, **PRODUCER_OPTIONS)), settings.prefix, counts
+        )
+        app = SpreadApp(settings)
+        services = Services(context, redis, app.consumer, publisher, Metrics())
+        partitions = Partitions(services)
+        app.attach(partitions)
+        port = await stack.enter_async_context(health_server(partitions, services))
+        # A backlog makes millions of short-lived records, and each would count toward a collection.
+        gc.freeze()
+        gc.set_threshold(200_000, 10, 10)
+        partitions.start(_read_reference(feed, updates))
+        partitions.start(_announce(partitions, port))
+        if settings.webhook_url:
+            partitions.start(forward_alerts(settings))
+        try:
+            await _serve(app, partitions)
+        finally:
+            log.info("stopped", extra={"counts": services.metrics.totals})
+
+
+async def _serve(app: SpreadApp, partitions: Partitions) -> None:
+    stop = asyncio.Event()
+    for number in signal.SIGTERM, signal.SIGINT:
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    for work in _run_app(app), partitions.keep_time(), partitions.keep_committing():
+        partitions.start(work)
+    try:
+        await asyncio.wait(
+            [partitions.failure, asyncio.create_task(stop.wait())], return_when=asyncio.FIRST_COMPLETED
+        )
+        if partitions.failure.done():
+            partitions.failure.result()
+        with contextlib.suppress(TimeoutError):  # in an outage; the next owner picks up from Redis
+            await asyncio.wait_for(partitions.drain(), _DRAIN_SECONDS)
+    finally:
+        partitions.failure.cancel()
+        await asyncio.wait([asyncio.create_task(app.stop())], timeout=_DRAIN_SECONDS / 2)
+        await partitions.cancel()
+
+
+async def _run_app(app: SpreadApp) -> None:
+    await app.start()
+    await app.wait_until_stopped()
+    raise RuntimeError("the Faust app stopped") from app.crash_reason
+
+
+async def _announce(partitions: Partitions, port: int) -> None:
+    await partitions.joined.wait()
+    log.info("ready", extra={"port": port})
+
+
+async def _read_reference(
+    feed: ReferenceFeed, updates: AsyncIterator[Batch], until_caught_up: bool = False
+) -> None:
+    async for batch in updates:
+        feed.apply(batch.records)
+        if until_caught_up and batch.caught_up:
+            return
+
+
+async def _check_stamps(redis: Client, context: Context) -> None:
+    """Refuse before joining the group, so that a misconfigured worker does not disturb the others."""
+    for role, count in (
+        ("prints", context.stamp.print_partitions),
+        ("batches", context.stamp.batch_partitions),
+    ):
+        for partition in range(count):
+            if stored := await PartitionStore(redis, context.settings.prefix, role, partition).read(
+                "state", "stamp"
+            ):
+                context.stamp.check(stored)

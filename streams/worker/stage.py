@@ -1,0 +1,66 @@
+"""What a partition's computation looks like to the code that commits it."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any, NamedTuple, Protocol
+
+from models.days import to_day
+from state.redis_store import Changes
+from state.reference import Reference
+from state.stamp import Stamp
+from streams.kafka.topics import Topics
+from streams.messages.prints import NEW_YORK
+from streams.settings import Settings
+
+
+class Outgoing(NamedTuple):
+    topic: str  # without the prefix
+    partition: int | None  # None: chosen by the key
+    key: bytes | None
+    value: bytes
+
+
+@dataclass(slots=True)
+class Work:
+    changes: Changes = field(default_factory=dict)
+    outbox: list[Outgoing] = field(default_factory=list)
+    counts: Counter[str] = field(default_factory=Counter)
+
+    def reject(self, reason: str, message: bytes) -> None:
+        self.outbox.append(Outgoing("rejects", 0, None, message))
+        self.counts[f"rejected:{reason}"] += 1
+
+
+@dataclass(frozen=True, slots=True)
+class Context:
+    settings: Settings
+    stamp: Stamp
+    reference: Reference
+
+
+def new_context(settings: Settings, partitions: dict[str, int]) -> Context:
+    """`partitions` holds each topic's count."""
+    topics = Topics(settings.prefix)
+    stamp = Stamp(
+        print_partitions=partitions[topics.prints],
+        batch_partitions=partitions[topics.batches],
+        model=settings.for_model(),
+    )
+    return Context(settings, stamp, Reference(stamp.batch_partitions))
+
+
+class Stage(Protocol):
+    def process(self, records: Sequence[Any], offset: int, lag: int | None, now: float) -> Work | None:
+        """Take the records up to `offset`, or none as time passes. Returns None if nothing changed.
+
+        `lag` counts the messages that remain, if that is known. Never blocks.
+        """
+
+    def status(self) -> dict[str, Any]:
+        """Figures for `status` and the metrics."""
+
+
+def new_york_day(now: float) -> int:
+    return to_day(datetime.fromtimestamp(now, NEW_YORK).date())

@@ -1,0 +1,123 @@
+"""Real worker processes, and ways to wait for what they do."""
+
+import asyncio
+import os
+import subprocess
+import sys
+import time
+import urllib.error
+import urllib.request
+
+import orjson
+
+from streams.kafka.topics import ensure_topics
+from streams.settings import Settings
+from streams.status import read_status
+from tests.topic_io import read_all, send
+
+
+def until(probe, seconds=90, what="the condition"):
+    deadline = time.monotonic() + seconds
+    while not (found := probe()):
+        assert time.monotonic() < deadline, f"timed out waiting for {what}"
+        time.sleep(0.05)
+    return found
+
+
+class Worker:
+    def __init__(self, variables, log, program=("-m", "streams")):
+        self.log = log
+        with log.open("wb") as output:
+            command = [sys.executable, "-P", *program, "worker", "--port", "0"]
+            self.process = subprocess.Popen(
+                command, env=os.environ | variables, stderr=output, cwd=log.parent
+            )
+
+    def events(self, name):
+        lines = [line for line in self.log.read_text().split("\n")[:-1] if line.startswith("{")]
+        return [event for event in map(orjson.loads, lines) if event["event"] == name]
+
+    def ready(self):
+        until(lambda: self.events("ready") or self.process.poll() is not None, 180, "the worker to join")
+        assert self.process.poll() is None, self.log.read_text()
+        return self
+
+    def get(self, path):
+        try:
+            with urllib.request.urlopen(
+                f"http://127.0.0.1:{self.events('ready')[0]['port']}{path}", timeout=30
+            ) as reply:
+                return reply.status, reply.read().decode()
+        except urllib.error.HTTPError as error:
+            return error.code, error.read().decode()
+
+    def stop(self):
+        self.process.terminate()
+        return self.process.wait(30)
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+
+class Deployment:
+    """One prefix on the given servers. Leaving it kills the workers that it started."""
+
+    def __init__(self, folder, **settings):
+        self.folder, self.workers = folder, []
+        self.given = {"partitions": 3, "session_timeout": 4, "idle_seconds": 1} | settings
+        self.settings = Settings(**self.given)
+        asyncio.run(ensure_topics(self.settings))
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for worker in self.workers:
+            worker.kill()
+
+    def variables(self, **changed):
+        return {f"SPREADSTREAM_{name.upper()}": str(value) for name, value in (self.given | changed).items()}
+
+    def start(self, program=("-m", "streams"), **changed):
+        self.workers.append(
+            Worker(self.variables(**changed), self.folder / f"worker-{len(self.workers)}.log", program)
+        )
+        return self.workers[-1]
+
+    def run(self, *arguments):
+        command = [sys.executable, "-P", "-m", "streams", *map(str, arguments)]
+        return subprocess.run(
+            command, env=os.environ | self.variables(), capture_output=True, text=True, check=False
+        )
+
+    def send(self, topic, messages, **where):
+        values = [m if m is None or isinstance(m, bytes) else orjson.dumps(m) for m in messages]
+        send(self.settings, f"{self.settings.prefix}.{topic}", values, **where)
+
+    def close(self, date):
+        for partition in range(self.settings.partitions):
+            self.send("prints", [{"action": "close", "date": date}], partition=partition)
+
+    def read(self, topic):
+        return [
+            orjson.loads(record.value)
+            for record in read_all(self.settings, f"{self.settings.prefix}.{topic}")
+        ]
+
+    def status(self):
+        return asyncio.run(read_status(self.settings))
+
+    def settle(self, date, seconds=90):
+        """Wait until the day is closed and all that follows from the input is published."""
+
+        def written_since(moment):
+            status, elapsed = self.status(), time.monotonic() - moment
+            done = status["lag"] == 0 and status["closed_through"] == date
+            ages = [row["seconds_since_write"] for row in status["partitions"]]
+            return done and all(age is not None and age < elapsed for age in ages) and status
+
+        until(lambda: written_since(-float("inf")), seconds, f"the workers to close {date}")
+        # A partition's next write comes only after its last outbox was acknowledged.
+        caught_up = time.monotonic()
+        return until(lambda: written_since(caught_up), seconds, "the last outboxes")
