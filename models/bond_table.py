@@ -8,6 +8,7 @@ import numpy as np
 from models.arrays import Flags, Ints, Records
 from models.bond import Bond
 from models.eligibility import exclusion
+from models.key_index import KeyIndex
 from models.left_out import USED
 from models.on_the_run import superseded_on
 from models.terms import terms_of
@@ -26,10 +27,7 @@ class BondTable:
         self.is_callable: Flags = np.array([b.redemption == "callable" for b in self.bonds], dtype=np.bool_)
 
         keys = self.terms["key"]
-        by_key = np.argsort(keys)
-        # The last entry catches every key that is beyond the known ones.
-        self._sorted_keys = np.append(keys[by_key], np.iinfo(np.int64).max)
-        self._row_of_sorted_key = np.append(by_key, -1)
+        self._keys = KeyIndex(keys)
         self._by_issuer = np.lexsort((keys, self.issuer))
         self._issuer_starts = self.issuer[self._by_issuer].searchsorted(np.arange(len(self.issuers) + 1))
         self.rank: Ints = np.argsort(self._by_issuer)  # a row's place in the order of (issuer, key)
@@ -39,8 +37,7 @@ class BondTable:
 
     def rows(self, keys: Ints) -> Ints:
         """The row of each bond key, or -1 if it is unknown."""
-        position = self._sorted_keys.searchsorted(keys)
-        return np.where(self._sorted_keys[position] == keys, self._row_of_sorted_key[position], -1)
+        return self._keys.find(keys)
 
     def rows_of(self, issuer: str) -> Ints:
         """The issuer's rows in order of key; none if the issuer is unknown."""

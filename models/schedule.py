@@ -115,6 +115,14 @@ def accrued_interest(bond: Terms, day: int, settlement: int) -> float:
 
 
 @kernel
+def years_to(bond: Terms, settlement: int, day: int) -> float:
+    """Years on the bond's own day count, such that what has accrued and what is left make a whole period."""
+    cycle = _cycle(bond)
+    start, _ = _current_period(bond, cycle, settlement)
+    return _years(bond["day_count"], cycle, start, day) - _years(bond["day_count"], cycle, start, settlement)
+
+
+@kernel
 def most_payments(bond: Terms, settlement: int) -> int:
     """An upper bound on what `write_payments` writes."""
     return int(max(bond["maturity"] - settlement, 0) // (30 * _months_apart(bond)) + 3)

@@ -14,13 +14,14 @@ from models.days import iso
 from models.treasury_quote import TreasuryQuote
 
 _COUPON_PERIOD = 0.5
+_CALENDAR_YEAR = 365.25 / 365  # a Treasury's year on the ACT/365 axis; worth 0.3 bp
 _MAX_TENOR = 200.0
 _MAX_RATE = 1.0  # a zero rate beyond ±100% is a mistake in the input
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class ZeroCurve:
-    """Continuous zero rates as fractions: linear between `times` (years), flat outside them."""
+    """Continuous zero rates as fractions: linear between `times` (years, ACT/365), flat outside them."""
 
     day: int
     times: Floats
@@ -49,7 +50,7 @@ def zero_curve(quote: TreasuryQuote) -> ZeroCurve:
         zeros[i] = _next_zero(times[: i + 1], zeros[: i + 1], rates[i])
         if not abs(zeros[i]) < _MAX_RATE:
             raise ValueError(f"{name} has a par yield at {tenor:g} years that no zero rate can match")
-    return ZeroCurve(quote.day, times, zeros)
+    return ZeroCurve(quote.day, times * _CALENDAR_YEAR, zeros / _CALENDAR_YEAR)
 
 
 def _next_zero(times: Floats, zeros: Floats, par_yield: float) -> float:
