@@ -4,6 +4,7 @@ import shutil
 from contextlib import asynccontextmanager
 
 import pytest
+from playwright.async_api import async_playwright, expect
 
 # So that it connects to nothing but the page.
 QUIET = [
@@ -17,7 +18,6 @@ needs_chromium = pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not on
 @asynccontextmanager
 async def opened(url, **context):
     """The page at `url`. Fails on a script error, a dialog, a refusal by the CSP, or a request elsewhere."""
-    from playwright.async_api import async_playwright, expect
 
     expect.set_options(timeout=90_000)
     faults, origin = [], url.partition("#")[0]

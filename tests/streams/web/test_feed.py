@@ -1,10 +1,12 @@
 import asyncio
 import json
-from contextlib import asynccontextmanager
+from contextlib import ExitStack, asynccontextmanager
 
 import pytest
 import redis
 
+from streams.demo import servers
+from streams.demo.processes import free_port
 from streams.errors import UserError
 from streams.kafka.connection import producer
 from streams.kafka.topics import Topics, ensure_topics
@@ -75,3 +77,26 @@ async def test_a_store_that_fails_at_the_start_gives_one_message(settings):
     await ensure_topics(settings)
     with pytest.raises(UserError, match="Cannot read from Redis: no permission"):
         await feed.Feed(settings, Board(400), Refusing()).run()
+
+
+@in_event_loop
+async def test_a_broker_outage_shows_and_what_was_missed_comes_from_the_store(prefix, tmp_path, monkeypatch):
+    monkeypatch.setattr(feed, "PROBE_SECONDS", 0.1)
+    port = free_port()
+    monkeypatch.setattr(servers, "free_port", lambda: port)  # so that the broker comes back where it was
+    view = MemoryView([curve("A", MON, 100, 1), curve("GONE", MON, 100, 1)])
+    with ExitStack() as first:
+        settings = Settings(broker=first.enter_context(servers.embedded_broker(tmp_path)), prefix=prefix)
+        await ensure_topics(settings)
+        async with fed(settings, view) as board:
+            first.close()
+            await until(lambda: not board.freshness().broker)
+            assert board.market.rows["A"].spread_bp == 100
+
+            view.messages = [curve("A", TUE, 150, 2)]
+            with servers.embedded_broker(tmp_path):
+                await ensure_topics(settings)
+                await until(lambda: board.freshness().broker)
+                assert {name: row.spread_bp for name, row in board.market.rows.items()} == {"A": 150}
+                await send(settings, "spreads", curve("A", TUE, 160, 3, "revised"))
+                await until(lambda: board.market.rows["A"].spread_bp == 160)
