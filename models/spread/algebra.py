@@ -1,0 +1,69 @@
+"""Small dense algebra as plain loops, which compile quickly and add in a fixed order."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numba.extending import register_jitable
+
+from models.arrays import Floats
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def routine(function: _Function) -> _Function:
+    """Compile into each kernel that calls it. With no entry point of its own, it compiles faster."""
+    return cast(_Function, register_jitable(error_model="numpy")(function))
+
+
+@routine
+def dot(a: Floats, b: Floats, n: int) -> float:
+    """aᵀb over the first n elements."""
+    total = 0.0
+    for i in range(n):
+        total += a[i] * b[i]
+    return total
+
+
+@routine
+def quadratic(matrix: Floats, h: Floats, n: int) -> float:
+    """hᵀMh over the first n rows and columns."""
+    total = 0.0
+    for i in range(n):
+        row = 0.0
+        for j in range(n):
+            row += matrix[i, j] * h[j]
+        total += h[i] * row
+    return total
+
+
+@routine
+def add_outer(matrix: Floats, v: Floats, weight: float, n: int) -> None:
+    """M += weight · vvᵀ over the first n rows and columns. M stays symmetric to the bit."""
+    for i in range(n):
+        v_i = v[i]
+        for j in range(n):
+            matrix[i, j] += weight * (v_i * v[j])
+
+
+@routine
+def ordered(values: Floats) -> Floats:
+    """A sorted copy, by Shell's method: numba's own sort takes seconds to compile."""
+    out = np.empty(len(values))
+    for i in range(len(values)):
+        out[i] = values[i]
+    gap = len(out)
+    while gap > 1:
+        gap = (gap + 1) // 3
+        for i in range(gap, len(out)):
+            j = i
+            while j >= gap and out[j - gap] > out[j]:
+                out[j - gap], out[j] = out[j], out[j - gap]
+                j -= gap
+    return out
+
+
+@routine
+def median(values: Floats) -> float:
+    rising = ordered(values)
+    return float(rising[(len(rising) - 1) // 2] + rising[len(rising) // 2]) / 2

@@ -1,0 +1,102 @@
+"""What a day teaches beyond the mean and covariance: the issuer's noise, its pace, and its bonds' habits."""
+
+import math
+
+from models.arrays import Ints, Records
+from models.spread.algebra import routine
+from models.spread.jumps import Verdict
+from models.spread.observation import BP, Observations, lot_factor, round_lot_noise
+from models.spread.settings import Parameters
+from models.spread.state import (
+    ACTIVITY,
+    ALPHA,
+    BAND,
+    GAMMA,
+    LOOSE,
+    MOVE,
+    OFFSET,
+    PRINT_NOISE,
+    SEEN,
+    USUAL_COUPON,
+    VARIANCE,
+    Belief,
+)
+
+BAND_START = 1.3  # heavy tails widen a 95% band by about this much in variance
+_BAND_RATE, _BAND_RANGE = 0.3, 3.0
+_ACTIVITY_RATE, _MOST_SURPRISE, _LEAST_ACTIVITY, _MOST_ACTIVITY = 0.1, 8.0, 0.25, 100.0
+_COUPON_RATE = 0.01
+# The share of a stray's squared error that may be the bond's own lasting move, if it is new and if not.
+_REPRICED_NEW, _REPRICED = 0.8, 0.01
+_PRINT_NOISE_DAYS = 10.0
+
+
+@routine
+def learn_bonds(
+    belief: Belief,
+    verdict: Verdict,
+    seen: Observations,
+    rows: Ints,
+    marks: Records,
+    scale: float,
+    p: Parameters,
+) -> None:
+    fit, header = verdict.fit, belief.header
+    for j in range(len(rows)):
+        bond, mark, slot, r = belief.bonds[rows[j]], marks[j], seen.slot[j], fit.residual[j]
+        # A bond that keeps printing away from the others has been repriced. Let its offset follow.
+        repriced = (_REPRICED if bond[SEEN] > 0 else _REPRICED_NEW) * fit.stray[j] * r * r
+        if slot == LOOSE:
+            gain = bond[VARIANCE] / (fit.variance[j] + 1 / fit.precision[j])
+            bond[OFFSET] += gain * r
+            bond[VARIANCE] = (1 - gain) * bond[VARIANCE] + repriced
+        elif len(rows) > 1:
+            fit.covariance[slot, slot] += repriced
+
+        if bond[SEEN] > 0:  # step toward a band that misses one bond-day in twenty
+            noise = seen.noise[j] * BAND_START * math.exp(header[BAND])
+            missed = 1.0 if r * r > 4 * (fit.variance[j] + seen.loose_variance[j] + noise) else 0.0
+            band = header[BAND] + _BAND_RATE / max(len(rows) / 4, 1.0) * (missed - 0.05)
+            header[BAND] = min(max(band, -_BAND_RANGE / 3), _BAND_RANGE)
+
+        per_bp = mark["dirty"] * mark["duration"] * BP
+        scatter = (mark["scatter"] / per_bp) ** 2 / round_lot_noise(header, per_bp, scale, p)
+        one_print = lot_factor(mark["volume"] / mark["prints"]) + min(scatter, 25.0)
+        bond[SEEN] += 1
+        bond[PRINT_NOISE] += (one_print - bond[PRINT_NOISE]) / min(bond[SEEN], _PRINT_NOISE_DAYS)
+
+
+@routine
+def learn_noise(belief: Belief, verdict: Verdict, seen: Observations) -> None:
+    """The inverse-gamma update. A bond counts by the share of its residual's variance that is noise."""
+    fit, header = verdict.fit, belief.header
+    sigma2 = header[GAMMA] / header[ALPHA]
+    for j in range(len(seen.y)):
+        total = fit.variance[j] + 1 / fit.precision[j]
+        share = (1 / fit.precision[j] - seen.loose_variance[j]) / total
+        # α += share / 2 and γ += share · σ² · r² / (2 · total)
+        header[ALPHA] += share / 2
+        header[GAMMA] += share * sigma2 * fit.residual[j] ** 2 / total / 2
+    ratio = header[GAMMA] / header[ALPHA] / sigma2  # the covariance is σ²Λ
+    for i in range(len(fit.mean)):
+        for k in range(len(fit.mean)):
+            fit.covariance[i, k] *= ratio
+
+
+@routine
+def learn_pace(belief: Belief, verdict: Verdict, level_variance: float) -> None:
+    """One step of online EM on the variance of the level's daily move."""
+    fit = verdict.fit
+    surprise = (fit.mean[MOVE] ** 2 + fit.covariance[MOVE, MOVE]) / level_variance - 1
+    surprise = _MOST_SURPRISE if verdict.jumped else min(surprise, _MOST_SURPRISE)
+    activity = belief.header[ACTIVITY] * (1 + _ACTIVITY_RATE * surprise)
+    belief.header[ACTIVITY] = min(max(activity, _LEAST_ACTIVITY), _MOST_ACTIVITY)
+
+
+@routine
+def follow_coupons(belief: Belief, terms: Records) -> None:
+    """Keep the curve that of the issuer's usual coupon, as old bonds give way to new ones."""
+    gap = 0.0
+    for j in range(len(terms)):
+        gap += terms[j]["coupon"] - belief.header[USUAL_COUPON]
+    belief.header[USUAL_COUPON] += _COUPON_RATE * gap / len(terms)

@@ -1,0 +1,132 @@
+"""One issuer-day, from yesterday's state and today's bonds to today's state and curve."""
+
+import math
+
+import numpy as np
+
+from models.arrays import Floats, Ints, Records
+from models.compiled import kernel
+from models.spread.algebra import add_outer, dot, quadratic, routine
+from models.spread.basis import CURVE
+from models.spread.dynamics import Clock, advance
+from models.spread.jumps import Verdict, explain
+from models.spread.learning import follow_coupons, learn_bonds, learn_noise, learn_pace
+from models.spread.observation import BP, Observations, observe
+from models.spread.prior import first_state, level_of, offset_variances, scale_of
+from models.spread.settings import Parameters
+from models.spread.state import (
+    ALPHA,
+    CORE,
+    HEADER,
+    LOOSE,
+    RATES,
+    RATES_SLOPE,
+    REVISION,
+    SEEN,
+    Belief,
+    pack,
+    roster,
+    unpack,
+)
+from models.student_t import t_quantile_975
+
+SPREAD, LOWER, UPPER, RISK, MOVE_SD, OUTPUTS = range(6)
+_PASSES, _LINEAR_BP = 8, 40.0  # linearise again while the curve moves by more than this
+
+
+@kernel
+def step_issuer(
+    state: Floats,
+    terms: Records,
+    marks: Records,
+    time: Floats,
+    value: Floats,
+    day: int,
+    elapsed: int,
+    treasury_day: int,
+    stale: int,
+    tenors: Floats,
+    out: Floats,
+    p: Parameters,
+) -> tuple[Floats, float]:
+    """The new state and the log evidence; the curve goes to `out`. A new issuer's state is empty.
+
+    `tenors` holds φ at each tenor, then ∫φ up to each.
+    """
+    if len(state) == 0:
+        state = first_state(terms, marks, day, p)
+    level = level_of(state[HEADER:])
+    scale = scale_of(level, p)
+    bonds, rows = roster(state, terms, offset_variances(terms, level, p), day, elapsed)
+    belief = unpack(state, bonds, int(p["joint_bonds"]))
+    earlier_variance = np.empty(tenors.shape[1])
+    for t in range(len(earlier_variance)):
+        earlier_variance[t] = quadratic(belief.covariance, tenors[0, t], CURVE)
+
+    level_variance, rate_variance = advance(belief, Clock(day, elapsed, treasury_day, stale), p)
+    follow_coupons(belief, terms)
+    about, passes = belief.mean, 0
+    while True:
+        seen = observe(belief, rows, terms, marks, time, value, about, scale, p)
+        verdict = explain(belief, seen, marks, elapsed, level_variance, rate_variance, p)
+        moved = 0.0
+        for k in range(CURVE):
+            moved += abs(verdict.fit.mean[k] - about[k])
+        about, passes = verdict.fit.mean, passes + 1
+        if passes == _PASSES or not moved > _LINEAR_BP:
+            break
+
+    if elapsed > 0:
+        learn_pace(belief, verdict, level_variance)
+        _note_revision(belief, verdict, rows)
+    _write_move_sd(belief, verdict, seen, earlier_variance, tenors[0], out[MOVE_SD])
+    learn_bonds(belief, verdict, seen, rows, marks, scale, p)
+    learn_noise(belief, verdict, seen)
+
+    mean, covariance = verdict.fit.mean, verdict.fit.covariance
+    quantile = t_quantile_975(2 * belief.header[ALPHA])
+    for t in range(tenors.shape[1]):
+        spread = dot(tenors[0, t], mean, CURVE)
+        half_band = quantile * math.sqrt(quadratic(covariance, tenors[0, t], CURVE))
+        out[SPREAD, t], out[LOWER, t], out[UPPER, t] = spread, spread - half_band, spread + half_band
+        out[RISK, t] = dot(tenors[1, t], mean, CURVE) * BP
+    return pack(Belief(belief.header, bonds, mean, covariance)), verdict.log_evidence
+
+
+@routine
+def _note_revision(belief: Belief, verdict: Verdict, rows: Ints) -> None:
+    """A bond's first trade corrects the curve. Remember by how much, since that is no move in the market."""
+    newcomers, history = 0, 0.0
+    for j in range(len(rows)):
+        if belief.bonds[rows[j], SEEN] == 0:
+            newcomers += 1
+    for i in range(len(belief.bonds)):
+        history += belief.bonds[i, SEEN]
+    witnessed = verdict.jumped and newcomers < len(rows) and history > 1  # one earlier print may be a stray
+    if (newcomers > 0 or history <= 1) and not witnessed:
+        for k in range(CURVE):
+            belief.header[REVISION + k] += verdict.fit.mean[k] - belief.mean[k]
+
+
+@routine
+def _write_move_sd(
+    belief: Belief, verdict: Verdict, seen: Observations, earlier_variance: Floats, phi: Floats, out: Floats
+) -> None:
+    """The deviation of the errors that do not cancel between today's spread and another day's."""
+    covariance = verdict.fit.covariance
+    noise, gain = np.zeros((CURVE, CURVE)), np.empty(CURVE)
+    for j in range(len(seen.y)):  # KRKᵀ = Σ τ·(Ph)(Ph)ᵀ
+        for k in range(CURVE):
+            gain[k] = dot(covariance[k], seen.h[j], CORE)
+            if seen.slot[j] != LOOSE:
+                gain[k] += covariance[k, seen.slot[j]]
+        add_outer(noise, gain, verdict.fit.precision[j], CURVE)
+
+    for t in range(len(phi)):
+        unsettled = dot(phi[t], verdict.doubt, CURVE) ** 2
+        for k in (RATES, RATES_SLOPE):  # what today's Treasury curve will settle
+            if covariance[k, k] > 0:
+                unsettled += dot(phi[t], covariance[k], CURVE) ** 2 / covariance[k, k]
+        growth = quadratic(covariance, phi[t], CURVE) - earlier_variance[t]
+        revision = dot(phi[t], belief.header[REVISION:], CURVE)
+        out[t] = math.sqrt(quadratic(noise, phi[t], CURVE) + max(unsettled, growth) + revision**2)
