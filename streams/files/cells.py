@@ -1,15 +1,17 @@
 """A batch of text cells turned into typed columns. A row that cannot be is rejected with its first problem."""
 
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache, cached_property
 
 import polars as pl
+import xxhash
 
 from streams.files.audit import Audit
-from streams.files.clock import in_new_york, seconds_after_midnight, seconds_east, split_timestamps
+from streams.files.clock import seconds_after_midnight, split_timestamps
 from streams.files.dates import DAY, Dates
 from streams.files.layout import bare
-from streams.files.lookup import MISSING, Lookups, Parser
+from streams.files.lookup import MISSING, Lookup, Parser
 from streams.files.numbers import read_numbers, settle_decimal_mark
 from streams.files.options import ReadOptions
 from streams.files.output import unescape_formulas
@@ -23,7 +25,7 @@ class CellReader:
     """One table, with what is settled for the whole of it."""
 
     def __init__(
-        self, table: TextTable, options: ReadOptions, audit: Audit, kind: str, lookups: Lookups
+        self, table: TextTable, options: ReadOptions, audit: Audit, kind: str, lookups: dict[Parser, Lookup]
     ) -> None:
         self.text = table
         self.name = table.name
@@ -45,10 +47,17 @@ class CellReader:
             self.text, set(self.layout.numbers).difference(large)
         )
 
+    @cached_property
+    def digest(self) -> str:
+        """Of the file's name and first rows, and of the date that the user gave it."""
+        start = next(self.text.batches()).head(1000).write_csv()
+        described = f"{self.name.rpartition('/')[2]} {self.options.day} {start}"
+        return xxhash.xxh32_hexdigest(described.encode(errors="replace"))
+
     def batches(self) -> Iterator["Cells"]:
         """Counts the rows as read, so go through them once."""
         self.audit.read[self._kind] += 0
-        for batch in self.text.batches():
+        for batch in _read_ahead(self.text.batches()):
             self.audit.read[self._kind] += len(batch)
             yield Cells(self, batch)
         if self.text.grid.guessed_encoding:
@@ -78,8 +87,7 @@ class Cells:
         return self.raw(field).str.contains("%", literal=True).fill_null(False)
 
     def refuse(self, rows: pl.Series, reason: str | pl.Series) -> None:
-        rows = rows & self._checked
-        if rows.any():
+        if rows.any() and (rows := rows & self._checked).any():
             self._problem = pl.select(
                 pl.coalesce(self._problem, pl.when(rows).then(pl.lit(reason)))
             ).to_series()
@@ -113,10 +121,10 @@ class Cells:
         return labels
 
     def cusip(self) -> pl.Series:
-        """From the `cusip` column, or from `isin` where that is empty."""
-        return self._parse(self.identifier(), _cusip, pl.String, "")
+        return self.parse(self.identifier(), read_cusip, pl.String)
 
     def identifier(self) -> pl.Series:
+        """The `cusip` cell, or `isin` where that is empty."""
         if "isin" not in self.table:
             return self.raw("cusip")
         return self.raw("isin").zip_with(self.is_missing("cusip"), self.raw("cusip"))
@@ -132,47 +140,42 @@ class Cells:
         """The code of each word. A key of `codes` lists spellings, space-separated; an empty cell is 0."""
         if field not in self.table:
             return pl.zeros(len(self.lines), pl.Int16, eager=True)
-        return self._parse(self.raw(field), _chooser(tuple(codes.items())), pl.Int16, f"{field} ")
+        return self.parse(self.raw(field), _chooser(tuple(codes.items())), pl.Int16, f"{field} ")
 
     def day(self, field: str, future: bool = False) -> pl.Series:
         """The date as it is written, whatever time of day follows it."""
         if field not in self.table:
             return self._nothing.cast(pl.Int32)
         parser = self.table.dates.future if future else self.table.dates.past
-        seconds = self._parse(split_timestamps(self.raw(field))["date"], parser, pl.Int64, f"{field} ")
+        seconds = self.parse(split_timestamps(self.raw(field))["date"], parser, pl.Int64, f"{field} ")
         return (seconds // DAY).cast(pl.Int32)
 
     def time(self, field: str) -> pl.Series:
         if field not in self.table:
             return self._nothing.cast(pl.Int32)
-        return self._parse(self.raw(field), seconds_after_midnight, pl.Int32, f"{field} ")
+        return self.parse(self.raw(field), seconds_after_midnight, pl.Int32, f"{field} ")
 
-    def moment(self, field: str, midnight_is_a_date: bool) -> tuple[pl.Series, pl.Series]:
-        """The day in New York, and the time there or null. A timestamp with no zone is already New York's."""
-        if field not in self.table:
-            return self._nothing.cast(pl.Int32), self._nothing.cast(pl.Int32)
-        parts, prefix = split_timestamps(self.raw(field)), f"{field} "
-        seconds = self._parse(parts["date"], self.table.dates.past, pl.Int64, prefix)
-        timed = seconds % DAY != 0  # a serial date holds its time as a fraction
-        if parts["time"].count():
-            time = self._parse(parts["time"], seconds_after_midnight, pl.Int32, prefix)
-            east = self._parse(parts["zone"], seconds_east, pl.Int32, prefix)
-            timed |= (time > 0).fill_null(False) if midnight_is_a_date else time.is_not_null()
-            seconds += time.fill_null(0)
-            if east.count():
-                seconds = in_new_york(seconds - east).zip_with(east.is_not_null() & timed, seconds)
-        return (seconds // DAY).cast(pl.Int32), (seconds % DAY).cast(pl.Int32).set(
-            ~timed.fill_null(False), None
-        )
-
-    def _parse(self, texts: pl.Series, parser: Parser, dtype: type[pl.DataType], prefix: str) -> pl.Series:
-        values, problems = self.table.lookups.parse(texts, parser, dtype)
+    def parse(
+        self, texts: pl.Series, parser: Parser, dtype: type[pl.DataType], prefix: str = ""
+    ) -> pl.Series:
+        if parser not in self.table.lookups:
+            self.table.lookups[parser] = Lookup(parser, dtype)
+        values, problems = self.table.lookups[parser].parse(texts)
         if problems is not None and problems.count():
             self.refuse(problems.is_not_null(), prefix + problems)
         return values
 
 
-def _cusip(text: str) -> str:
+def _read_ahead(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    """The next batch is read on another core while this one is checked."""
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(next, batches, None)
+        while (batch := coming.result()) is not None:
+            coming = reader.submit(next, batches, None)
+            yield batch
+
+
+def read_cusip(text: str) -> str:
     return normalise_cusip("" if text.lower() in MISSING else text)
 
 

@@ -1,17 +1,13 @@
 """Times of day and time zones, and a timestamp taken apart into date, time and zone."""
 
 import re
-from datetime import datetime
-from zoneinfo import ZoneInfo
 
 import polars as pl
 
 from streams.files.dates import DAY
 from streams.files.lookup import MISSING
 
-_NEW_YORK = ZoneInfo("America/New_York")
 _HOUR = 3600
-_ISO = r"^[0-9]{4}-[0-9]{2}-[0-9]{2}[T ][0-9]{2}:[0-9]{2}:[0-9]{2}(?:\.[0-9]+)?(?:Z|[+-][0-9:]+)?$"
 _ANY = (
     r"(?i)^\s*(?<date>.*?)(?:,?\s+|T|:)"
     r"(?<time>\d\d?:\d\d(?::\d\d)?|\d{6})(?:[.,]\d+)?\s*(?<half>[AP]\.?M\.?)?\s*(?<zone>[A-Z+-].*)?$"
@@ -28,27 +24,12 @@ _ZONES = {"": None, "et": None, "z": 0, "utc": 0, "gmt": 0, "est": -5 * _HOUR, "
 
 def split_timestamps(texts: pl.Series) -> pl.DataFrame:
     """Columns `date`, `time` and `zone`. Text with no time of day is all `date`."""
-    text = pl.col("text")
-    frame = texts.to_frame("text")
-    is_iso = texts.str.contains(_ISO).fill_null(True)
-    parts = frame.select(
-        date=text.str.slice(0, 10),
-        time=text.str.slice(11, 8),
-        zone=text.str.slice(19).str.strip_chars_start(".0123456789"),
+    text, frame = pl.col("text"), texts.to_frame("text")
+    if not texts.str.contains_any([":", "T", " "]).any():
+        return frame.select(date=text, time=pl.lit(None, pl.String), zone=pl.lit(None, pl.String))
+    return frame.with_columns(text.str.extract_groups(_ANY).struct.unnest()).select(
+        date=pl.coalesce("date", text), time=pl.col("time") + pl.col("half").fill_null(""), zone="zone"
     )
-    if is_iso.all():
-        return parts
-    others = frame.filter(~is_iso)
-    if others["text"].str.contains(r"[:T ]").any():
-        others = others.with_columns(text.str.extract_groups(_ANY).struct.unnest()).select(
-            date=pl.coalesce("date", text), time=pl.col("time") + pl.col("half").fill_null(""), zone="zone"
-        )
-    else:
-        others = others.select(date=text, time=pl.lit(None, pl.String), zone=pl.lit(None, pl.String))
-    if not is_iso.any():
-        return others
-    places = pl.concat([is_iso.arg_true(), (~is_iso).arg_true()])
-    return pl.concat([parts.filter(is_iso), others])[places.arg_sort()]
 
 
 def seconds_after_midnight(text: str) -> int | None:
@@ -75,12 +56,3 @@ def seconds_east(text: str) -> int | None:
     if parts := _OFFSET.fullmatch(text):
         return int(f"{parts[1]}1") * (int(parts[2]) * _HOUR + int(parts[3] or 0) * 60)
     raise ValueError("has an unknown time zone; write an offset such as -04:00")
-
-
-def in_new_york(utc: pl.Series) -> pl.Series:
-    """Seconds since 1970 on New York's clock."""
-    hours = (utc // _HOUR).clip(0, 200 * 365 * 24)
-    distinct = hours.drop_nulls().unique()
-    offsets = [datetime.fromtimestamp(hour * _HOUR, _NEW_YORK).utcoffset() for hour in distinct]
-    seconds = pl.Series(offsets, dtype=pl.Duration).dt.total_seconds()
-    return utc + hours.replace_strict(distinct, seconds, default=None)

@@ -11,35 +11,33 @@ MISSING = ("", "na", "n/a", "n.a.", "#n/a", "nan", "nat", "<na>", "null", "none"
 _MAX_TEXTS = 300_000
 
 
-class Lookups:
-    """Remembers what each parser made of each text."""
+class Lookup:
+    """Remembers what a parser made of each text. The parser gets it trimmed, and "" for a null."""
 
-    def __init__(self) -> None:
-        self._known: dict[Parser, pl.DataFrame] = {}
+    def __init__(self, parser: Parser, dtype: type[pl.DataType]) -> None:
+        self._parser = parser
+        self._known = pl.DataFrame(schema=[("text", pl.String), ("value", dtype), ("problem", pl.String)])
+        self._texts = pl.Enum([])
 
-    def parse(
-        self, texts: pl.Series, parser: Parser, dtype: type[pl.DataType]
-    ) -> tuple[pl.Series, pl.Series | None]:
-        """The values, and the message of each ValueError if there is any. The parser gets trimmed text."""
-        schema = pl.Schema({"text": pl.String, "value": dtype, "problem": pl.String})
-        known = self._known.get(parser)
-        if known is None or len(known) > _MAX_TEXTS:
-            known = schema.to_frame()
-        texts = texts.fill_null("")
-        places = _places(texts, known)
+    def parse(self, texts: pl.Series) -> tuple[pl.Series, pl.Series | None]:
+        """The values, and the message of each ValueError if there is any."""
+        if len(self._known) > _MAX_TEXTS:
+            self._learn(self._known.clear())
+        if texts.has_nulls():
+            texts = texts.fill_null("")
+        places = texts.cast(self._texts, strict=False).to_physical()
         if places.has_nulls():
-            new = texts.filter(places.is_null()).unique(maintain_order=True)
-            parsed = pl.DataFrame([_attempt(parser, text) for text in new.to_list()], schema, orient="row")
-            known = self._known[parser] = pl.concat([known, parsed], rechunk=True)
-            places = _places(texts, known)
-        return known["value"].gather(places), known["problem"].gather(places) if known[
-            "problem"
-        ].count() else None
+            is_new = places.is_null()
+            new = texts.filter(is_new)
+            rows = [_attempt(self._parser, text) for text in new.unique(maintain_order=True).to_list()]
+            self._learn(pl.concat([self._known, pl.DataFrame(rows, self._known.schema, orient="row")]))
+            found = new.cast(self._texts).to_physical()
+            places = places.cast(found.dtype).scatter(is_new.arg_true(), found)
+        problems = self._known["problem"]
+        return self._known["value"].gather(places), problems.gather(places) if problems.count() else None
 
-
-def _places(texts: pl.Series, known: pl.DataFrame) -> pl.Series:
-    places = known.select("text").with_row_index("place")
-    return texts.to_frame("text").join(places, on="text", how="left", maintain_order="left")["place"]
+    def _learn(self, known: pl.DataFrame) -> None:
+        self._known, self._texts = known.rechunk(), pl.Enum(known["text"])
 
 
 def _attempt(parser: Parser, text: str) -> tuple[str, object, str | None]:

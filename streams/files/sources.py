@@ -56,8 +56,12 @@ def files_in(path: Path) -> list[Path]:
 
 def sources_in(files: Iterable[Path]) -> Iterator[Source]:
     for file in files:
-        source = Source(str(file), partial(file.open, "rb"))
+        source = Source(str(file), partial(_opened, file))
         yield from _unpack(source if file.is_file() else _copy_pipe(source), depth=0)
+
+
+def _opened(file: Path) -> IO[bytes]:
+    return file.open("rb")
 
 
 def _is_visible(path: PurePath) -> bool:
@@ -69,7 +73,7 @@ def _copy_pipe(source: Source) -> Source:
     with source.open() as stream:
         shutil.copyfileobj(stream, copy)
     copy.flush()
-    return Source(source.name, lambda: Path(copy.name).open("rb"))
+    return Source(source.name, lambda: _opened(Path(copy.name)))
 
 
 def _unpack(source: Source, depth: int) -> Iterator[Source]:

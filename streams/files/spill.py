@@ -11,18 +11,19 @@ import polars as pl
 
 from streams.errors import UserError
 
-ROWS_IN_MEMORY = 1_000_000
+UNIT = 1_000_000  # rows
 _KEY = "spill_key"
 
 
 class Spill:
     """Holds frames, and moves them to a nameless temporary file when they grow many.
 
-    `key` gives each row an integer. Rows of one key come back in the order that they were added.
+    `key` gives each row an integer, and `rows_in_memory` is in UNITs.
     """
 
-    def __init__(self, key: pl.Expr) -> None:
+    def __init__(self, key: pl.Expr, rows_in_memory: int = 1) -> None:
         self._key = key.alias(_KEY)
+        self._limit = rows_in_memory * UNIT
         self._sizes: Counter[int] = Counter()
         self._unsorted: list[pl.DataFrame] = []
         self._held: dict[int, list[pl.DataFrame]] = defaultdict(list)
@@ -33,9 +34,15 @@ class Spill:
     def add(self, frame: pl.DataFrame) -> None:
         if frame.is_empty():
             return
-        self._unsorted.append(frame)
+        keys = frame.select(self._key).to_series()
+        if keys.min() == keys.max():
+            self._hold(keys[0], frame)
+        else:
+            self._unsorted.append(frame.with_columns(keys))
+        if sum(map(len, self._unsorted)) >= UNIT // 2:
+            self._sort()
         self._rows_in_memory += len(frame)
-        if self._rows_in_memory >= ROWS_IN_MEMORY:
+        if self._rows_in_memory >= self._limit:
             self._write()
 
     def sorted_keys(self) -> list[int]:
@@ -44,22 +51,27 @@ class Spill:
 
     def rows(self, key: int) -> pl.DataFrame:
         self._sort()
-        written = [self._read(offset, length) for offset, length in self._written[key]]
-        return pl.concat(written + self._held[key], rechunk=True)
+        return pl.concat([self._read(*place) for place in self._written[key]] + self._held[key])
+
+    def drain_by_key(self) -> Iterator[tuple[int, pl.DataFrame]]:
+        """Each key with its rows, which are forgotten as they go. Closes the spill."""
+        if self._file is not None:
+            self._write()
+        for key in self.sorted_keys():
+            yield key, self.rows(key)
+            del self._held[key]
+        self.close()
 
     def drain(self) -> Iterator[pl.DataFrame]:
         """Every row, in frames that fit in memory and never split a key. Closes the spill."""
-        if self._file is not None:
-            self._write()
         group: list[pl.DataFrame] = []
-        for key in self.sorted_keys():
-            if group and sum(map(len, group)) + self._sizes[key] > ROWS_IN_MEMORY:
-                yield pl.concat(group)
+        for _, rows in self.drain_by_key():
+            if group and sum(map(len, group)) + len(rows) > UNIT:
+                yield pl.concat(group, rechunk=True)
                 group = []
-            group.append(self.rows(key))
-        self.close()
+            group.append(rows)
         if group:
-            yield pl.concat(group)
+            yield pl.concat(group, rechunk=True)
 
     def close(self) -> None:
         self._held.clear()
@@ -67,13 +79,15 @@ class Spill:
         if self._file is not None:
             self._file.close()
 
+    def _hold(self, key: int, rows: pl.DataFrame) -> None:
+        self._held[key].append(rows)
+        self._sizes[key] += len(rows)
+
     def _sort(self) -> None:
-        if not self._unsorted:
-            return
-        frame, self._unsorted = pl.concat(self._unsorted).with_columns(self._key), []
-        for (key,), part in frame.partition_by(_KEY, include_key=False, as_dict=True).items():
-            self._held[key].append(part)
-            self._sizes[key] += len(part)
+        if self._unsorted:
+            frame, self._unsorted = pl.concat(self._unsorted), []
+            for (key,), rows in frame.partition_by(_KEY, include_key=False, as_dict=True).items():
+                self._hold(key, rows)
 
     def _write(self) -> None:
         self._sort()
@@ -84,7 +98,7 @@ class Spill:
             for key, parts in self._held.items():
                 if parts:
                     offset = self._file.seek(0, io.SEEK_END)
-                    pl.concat(parts).write_ipc(self._file)
+                    pl.concat(parts, rechunk=True).write_ipc(self._file)
                     self._written[key].append((offset, self._file.seek(0, io.SEEK_END) - offset))
         except OSError as error:
             raise UserError(
@@ -98,3 +112,11 @@ class Spill:
         assert self._file is not None
         self._file.seek(offset)
         return pl.read_ipc(self._file.read(length))
+
+
+def by_day() -> Spill:
+    return Spill(pl.col("day"), rows_in_memory=4)
+
+
+def by_cusip() -> Spill:
+    return Spill(pl.col("cusip") % 256)

@@ -13,7 +13,7 @@ from streams.files.decoding import Text
 from streams.files.delimited import Delimited
 from streams.files.grid import Grid
 from streams.files.layout import Layout, bare
-from streams.files.lookup import Lookups
+from streams.files.lookup import Lookup, Parser
 from streams.files.options import ReadOptions
 from streams.files.sources import Source, files_in, sources_in
 from streams.files.text_table import TextTable
@@ -69,7 +69,8 @@ def open_tables(
 
     A folder, archive or workbook may hold other things, which are passed over with a note.
     """
-    lookups, seen = Lookups(), set()
+    lookups: dict[Parser, Lookup] = {}
+    seen: set[Path] = set()
     for mapping in options.columns:
         audit.mappings_used.setdefault(mapping, False)
     for path in paths:

@@ -10,9 +10,8 @@ from models.days import NO_DAY, to_day
 from models.prints import BUY, CUSTOMER, DEALER, SELL
 from streams.errors import UserError
 from streams.files.cells import CellReader, Cells
-from streams.files.own_trades import position_tag
 from streams.files.trade_layouts import STANDARD, WEB_EXPORT
-from streams.files.trade_rows import FIRST_DAY, LAST_DAY, Amounts, execution, settlement
+from streams.files.trade_rows import FIRST_DAY, LAST_DAY, Amounts, Cusips, execution, position_ids, settlement
 
 
 class Report(IntEnum):
@@ -58,20 +57,18 @@ _YES_NO = {"Y yes true 1": 1, "N no false 0": 0}
 _WEEK = 7
 
 
-def trace_rows(table: CellReader) -> Iterator[pl.DataFrame]:
+def trace_rows(table: CellReader, cusips: Cusips) -> Iterator[pl.DataFrame]:
     _note_gaps(table)
-    amounts, count, tag = Amounts(table), 0, None
+    amounts, count = Amounts(table), 0
     for cells in table.batches():
         count += len(cells.lines)
-        tag = tag or position_tag(table)
-        yield _reports(cells, amounts, tag)
+        yield _reports(cells, cusips.read(cells), amounts)
     amounts.check_unit()
     if table.layout.has_trailer:
         _check_trailer(table, count)
 
 
-def _reports(cells: Cells, amounts: Amounts, tag: str) -> pl.DataFrame:
-    cusip = cells.cusip()
+def _reports(cells: Cells, cusip: pl.Series, amounts: Amounts) -> pl.DataFrame:
     day, time = execution(cells)
     reported = cells.day("report_date").fill_null(day)
     kind = _kinds(cells, reported)
@@ -89,7 +86,7 @@ def _reports(cells: Cells, amounts: Amounts, tag: str) -> pl.DataFrame:
     named = reported.cast(pl.Date).cast(pl.String).str.replace_all("-", "", literal=True) + "-" + sequence
     return cells.accepted(
         cusip=cusip,
-        id=named.fill_null(tag + cells.lines.cast(pl.String)) if named.has_nulls() else named,
+        id=named.fill_null(position_ids(cells)) if named.has_nulls() else named,
         day=day,
         time=time,
         **sizes,

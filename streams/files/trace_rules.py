@@ -6,9 +6,8 @@ import polars as pl
 
 from models.prints import BUY, SELL
 from streams.files.audit import Audit
-from streams.files.own_trades import TRADE
 from streams.files.trace_rows import SCREENS, Report
-from streams.files.trade_rows import PRINT_COLUMNS
+from streams.files.trade_rows import PRINT_COLUMNS, TRADE
 
 _UNTIMED = ["cusip", "day", "price", "quantity", "side", "contra"]
 _SAME_TRADE = [*_UNTIMED, "time"]
@@ -21,7 +20,7 @@ _KIND = pl.col("kind")
 
 
 def apply_trace_rules(rows: pl.DataFrame, audit: Audit) -> pl.DataFrame:
-    """The live prints, in the columns of `apply_own_rules`. `rows` holds every report of its CUSIPs."""
+    """The live prints, in the columns that `OwnRules` gives. `rows` holds every report of its CUSIPs."""
     reports = _Reports(rows.with_row_index("row"), audit.removed)
     reports.remove(reports.rows.filter(_is_repeat()), "duplicate")
     reports.remove(reports.rows.filter(_KIND == Report.DEAD), "cancelled")

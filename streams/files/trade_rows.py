@@ -5,8 +5,10 @@ import polars as pl
 from models.days import NO_DAY, to_day
 from models.prints import BUY, CUSTOMER, DEALER, MAX_PRICE, NO_TIME, SELL
 from streams.errors import UserError
-from streams.files.cells import CellReader, Cells
+from streams.files.cells import CellReader, Cells, read_cusip
+from streams.files.moments import moments
 
+TRADE, CORRECT, CANCEL = 0, 1, 2
 PRINT_COLUMNS = ("day", "time", "price", "quantity", "settlement", "side", "counterparty")
 SIDES = {"buy b bought": BUY, "sell s sold": SELL}
 COUNTERPARTIES = {"customer c client": CUSTOMER, "dealer d interdealer affiliate a ats t": DEALER}
@@ -15,25 +17,38 @@ FIRST_DAY, LAST_DAY = to_day("1980-01-01"), to_day("2099-12-31")
 _PER_1, _PER_1000 = 2.0, 250.0  # most prices per 100 lie between these, even in default
 
 
+class Cusips:
+    """Numbers the CUSIPs of a run, since a number is cheaper to move about than text."""
+
+    def __init__(self) -> None:
+        self.numbers: dict[str, int] = {}
+
+    def read(self, cells: Cells) -> pl.Series:
+        return cells.parse(cells.identifier(), self._number, pl.UInt32)
+
+    def _number(self, text: str) -> int:
+        return self.numbers.setdefault(read_cusip(text), len(self.numbers))
+
+
 def execution(cells: Cells) -> tuple[pl.Series, pl.Series]:
     """The day and the time of day in New York."""
     table = cells.table
-    day, time = cells.moment("executed_at", midnight_is_a_date=False)
-    if "date" in table:
-        other_day, other_time = cells.moment("date", midnight_is_a_date=True)
-        day, time = day.fill_null(other_day), time.fill_null(other_time.set(day.is_not_null(), None))
-    elif "executed_at" not in table:
-        if table.options.day is None:
-            raise UserError(
-                f"{table.name} has no date or executed_at column. Name one with --column date=HEADER, "
-                "or give the date of the whole file with --date YYYY-MM-DD."
-            )
-        day = day.fill_null(table.options.day)
-    if table.options.day is not None and ("date" in table or "executed_at" in table):
+    if fields := [field for field in ("executed_at", "date") if field in table]:
+        day, time = moments(cells, fields[0], midnight_is_a_date=fields[0] == "date")
+        if len(fields) > 1 and day.has_nulls():
+            day = day.fill_null(cells.day("date"))
+    elif table.options.day is not None:
+        day, time = cells.day("date").fill_null(table.options.day), cells.time("time")
+    else:
+        raise UserError(
+            f"{table.name} has no date or executed_at column. Name one with --column date=HEADER, "
+            "or give the date of the whole file with --date YYYY-MM-DD."
+        )
+    if table.options.day is not None and fields:
         table.audit.note(f"{table.name} has its own dates, so --date does not apply to it.")
     cells.require(day, "date")
     cells.refuse(~day.is_between(FIRST_DAY, LAST_DAY), "date is not between 1980 and 2099")
-    if "time" in table:
+    if "time" in table and time.has_nulls():
         time = time.fill_null(cells.time("time"))
     return day, time.fill_null(NO_TIME)
 
@@ -76,3 +91,12 @@ def settlement(cells: Cells, day: pl.Series) -> pl.Series:
     settles = cells.day("settlement")
     cells.refuse(settles < day, "settlement is before the trade")
     return settles.fill_null(NO_DAY)
+
+
+def position_ids(cells: Cells) -> pl.Series:
+    """Ids for rows that have none: a digest of the file, then the line.
+
+    So the stream takes a file that is published twice for duplicates, but does not take line 2 of
+    tomorrow's file for line 2 of today's.
+    """
+    return f"{cells.table.digest}:" + cells.lines.cast(pl.String)

@@ -1,12 +1,11 @@
 """Trade files in, live prints out, a day at a time.
 
-Rows are gathered by CUSIP, so that every rule sees all of a bond's reports, and then by day. Both
-steps spill to disk, so memory is bounded whatever the size and the order of the files.
+The rules see all of a bond's reports, wherever they lie in the files. Rows spill to disk as they are
+regrouped for that, so memory is bounded whatever the size and the order of the input.
 """
 
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Self
 
@@ -18,26 +17,28 @@ from models.bond import bond_key
 from models.days import NO_DAY
 from models.prints import PRINT
 from streams.files.audit import Audit
+from streams.files.layout import Layout
 from streams.files.options import ReadOptions
-from streams.files.own_trades import CANCEL, CORRECT, TRADE, apply_own_rules, own_rows
-from streams.files.spill import Spill
+from streams.files.own_rows import own_rows
+from streams.files.own_rules import OwnRules
+from streams.files.spill import Spill, by_cusip, by_day
 from streams.files.table import open_tables
 from streams.files.trace_rows import trace_rows
 from streams.files.trace_rules import apply_trace_rules
 from streams.files.trade_layouts import ENHANCED, FINRA, LAYOUTS, OWN
-from streams.files.trade_rows import PRINT_COLUMNS
+from streams.files.trade_rows import CANCEL, CORRECT, TRADE, Cusips
 
-_BUCKETS = 128
 _ACTIONS = {TRADE: "trade", CORRECT: "correct", CANCEL: "cancel"}
 
 
 class Trades:
-    """The cleaned prints. Frames have `cusip`, `id`, the fields of PRINT but `bond`, `file` and `line`."""
+    """The cleaned prints. Frames have `cusip`, `id`, the fields of PRINT, `file` and `line`."""
 
-    def __init__(self, by_day: Spill, live_by_day: Counter[int], audit: Audit) -> None:
+    def __init__(self, rows: Spill, live_by_day: Counter[int], cusips: list[str], audit: Audit) -> None:
         self.days = sorted(live_by_day)
         self.count = live_by_day.total()
-        self._by_day = by_day
+        self._by_day = rows
+        self._cusips = pl.DataFrame({"cusip": cusips, "bond": [bond_key(cusip) for cusip in cusips]})
         self._audit = audit
 
     def __enter__(self) -> Self:
@@ -49,7 +50,7 @@ class Trades:
     def live(self) -> Iterator[tuple[int, pl.DataFrame]]:
         """Each day's live prints, in no set order."""
         for day in self.days:
-            yield day, self._by_day.rows(day).filter("live").drop("live", "action", "replaces")
+            yield day, self._named(self._by_day.rows(day).drop("action", "replaces").filter("live").rechunk())
 
     def feed(self) -> Iterator[tuple[int, pl.DataFrame]]:
         """Each day's messages by time, with `action` and `replaces`, which is null except in a correction.
@@ -61,7 +62,7 @@ class Trades:
         opening = [self._by_day.rows(days.pop(0))] if days[0] == NO_DAY else []
         for day in days:
             rows = self._by_day.rows(day).sort("time", "action", "file", "line")
-            messages, opening = pl.concat([*opening, rows]).drop("live"), []
+            messages, opening = self._named(pl.concat([*opening, rows])), []
             action = pl.col("action").replace_strict(_ACTIONS, return_dtype=pl.String)
             yield day, messages.with_columns(action, day=pl.lit(day, pl.Int32))
 
@@ -69,49 +70,47 @@ class Trades:
         """Count rows of a frame from `live` as rejected, and list them in the rejects file."""
         self._audit.reject(frame, reason)
 
+    def _named(self, rows: pl.DataFrame) -> pl.DataFrame:
+        return rows.drop("live").with_columns(self._cusips[rows["cusip"]])
+
 
 def read_trades(paths: Sequence[Path], options: ReadOptions, audit: Audit) -> Trades:
     """Raises UserError if no live print is left."""
-    by_day, live_by_day = Spill(pl.col("day")), Counter[int]()
-    with ExitStack() as on_failure:
-        on_failure.callback(by_day.close)
-        for rules, by_cusip in _gather(paths, options, audit):
-            for rows in by_cusip.drain():
-                judged = rules(rows, audit)
-                live_by_day.update(dict(judged["day"].filter(judged["live"]).value_counts().iter_rows()))
-                by_day.add(judged)
-        if not live_by_day:
-            raise audit.nothing_usable("trades")
-        on_failure.pop_all()
-    return Trades(by_day, live_by_day, audit)
+    rows, live_by_day, cusips = by_day(), Counter[int](), Cusips()
+    for judged in _judged(paths, options, audit, cusips):
+        live_by_day.update(dict(judged["day"].filter(judged["live"]).value_counts().iter_rows()))
+        rows.add(judged)
+    if not live_by_day:
+        raise audit.nothing_usable("trades")
+    return Trades(rows, live_by_day, list(cusips.numbers), audit)
 
 
 def to_prints(frame: pl.DataFrame) -> Records:
-    cusips = frame["cusip"].unique()
-    keys = pl.Series([bond_key(cusip) for cusip in cusips.to_list()], dtype=pl.Int64)
+    """A frame from `Trades.live`, as the model takes it."""
     prints = np.empty(len(frame), PRINT)
-    prints["bond"] = frame["cusip"].replace_strict(cusips, keys, return_dtype=pl.Int64).to_numpy()
-    for name in PRINT_COLUMNS:
+    for name in PRINT.names or ():
         prints[name] = frame[name].to_numpy()
     return prints
 
 
-def _gather(
-    paths: Sequence[Path], options: ReadOptions, audit: Audit
-) -> list[tuple[Callable[[pl.DataFrame, Audit], pl.DataFrame], Spill]]:
-    """The rows of each layout with its rules. A report in one layout never cancels a report in another."""
-    spills = {layout: Spill(pl.col("cusip").hash() % _BUCKETS) for layout in LAYOUTS if layout is not FINRA}
-    found = Counter[str]()
+def _judged(
+    paths: Sequence[Path], options: ReadOptions, audit: Audit, cusips: Cusips
+) -> Iterator[pl.DataFrame]:
+    """Rows with `live`. A report in one layout never cancels a report in another."""
+    own, found = OwnRules(), Counter[str]()
+    trace: dict[Layout, Spill] = defaultdict(by_cusip)
     for table in open_tables(paths, LAYOUTS, options, audit, "trades"):
         found[table.layout.name] += 1
-        spill = spills[ENHANCED if table.layout is FINRA else table.layout]  # these two hold the same reports
-        for rows in own_rows(table) if table.layout is OWN else trace_rows(table):
-            spill.add(rows)
+        if table.layout is OWN:
+            for rows in own_rows(table, cusips):
+                own.add(rows)
+        else:
+            for rows in trace_rows(table, cusips):
+                trace[ENHANCED if table.layout is FINRA else table.layout].add(rows)  # these two are one feed
     if found != Counter([OWN.name]):
-        listed = ", ".join(
-            f"{name} ({count} {'files' if count > 1 else 'file'})" for name, count in found.items()
-        )
+        listed = ", ".join(f"{name} ({count} file{'s' * (count > 1)})" for name, count in found.items())
         audit.note(f"Trades were read as {listed}.")
-    return [
-        (apply_own_rules if layout is OWN else apply_trace_rules, spill) for layout, spill in spills.items()
-    ]
+    yield from own.judged(audit)
+    for reports in trace.values():
+        for rows in reports.drain():
+            yield apply_trace_rules(rows, audit)
