@@ -1,0 +1,1 @@
+"""Stock portfolios sorted by credit spread: the quintile back-test and the exclusion list."""
