@@ -1,0 +1,64 @@
+"""`python -m benchmarks`"""
+
+import signal
+import sys
+import tempfile
+import time
+from importlib import import_module
+from pathlib import Path
+
+import click
+
+from benchmarks.bench import Bench
+from benchmarks.table import Row, heading, markdown
+
+MEASURES = (
+    "throughput", "two_workers", "latency", "fit", "update", "fit_long", "memory", "restart", "help_time",
+)  # fmt: skip
+_FILE, _FOLDER = click.Path(dir_okay=False, path_type=Path), click.Path(file_okay=False, path_type=Path)
+
+
+@click.command(context_settings={"show_default": True}, epilog=f"Measures: {', '.join(MEASURES)}.")
+@click.argument("names", nargs=-1, type=click.Choice(MEASURES), metavar="[NAME]...")
+@click.option(
+    "--runs", type=click.IntRange(min=1), default=3, help="fit_long and memory make a third as many."
+)
+@click.option("--scale", type=click.FloatRange(min=0.02), default=1.0, help="The market's size; 1 is the US.")
+@click.option("--model", type=click.Choice(["spread", "paper"]), default="spread", help="The filter.")
+@click.option(
+    "--cache",
+    type=_FOLDER,
+    default=Path(tempfile.gettempdir()) / "spreadstream-benchmarks",
+    help="Keeps the simulated inputs, and holds the servers' data during a run.",
+)
+@click.option("--profile", type=_FILE, help="Write py-spy's folded stacks of the worker in `throughput`.")
+def main(
+    names: tuple[str, ...], runs: int, scale: float, model: str, cache: Path, profile: Path | None
+) -> None:
+    """Measure speed on a simulated market, beside the peers, and print a Markdown table.
+
+    Starts its own Apache Kafka and Redis. A missed target is only reported: the exit status is 1 if a
+    measure could not show that the work was done.
+    """
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # so that the workers are stopped too
+    rows: list[Row] = []
+    failed = False
+    with Bench(runs, scale, model, cache.resolve(), profile) as bench:
+        title = heading(bench.describe())
+        for name in names or MEASURES:
+            started = time.monotonic()
+            click.echo(f"{name}...", err=True)
+            try:
+                found = import_module(f"benchmarks.measures.{name}").measure(bench)
+            except Exception as error:  # the other measures still count
+                sys.excepthook(type(error), error, error.__traceback__)
+                found, failed = [Row(name, f"FAILED: {type(error).__name__}", met=False)], True
+            rows += found
+            click.echo("\n".join(f"  {row.measure}: {row.figure}" for row in found), err=True)
+            click.echo(f"  took {time.monotonic() - started:.0f} s", err=True)
+    click.echo(f"\n{title}\n\n{markdown(rows)}")
+    sys.exit(failed)
+
+
+if __name__ == "__main__":
+    main(prog_name="python -m benchmarks")

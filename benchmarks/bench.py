@@ -1,0 +1,54 @@
+"""One run of the benchmarks: its options, its inputs and its servers."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cached_property
+from pathlib import Path
+
+from benchmarks.pipeline import Pipeline
+from benchmarks.workload import Workload, simulated
+from tests.servers import KafkaServer, RedisServer
+
+ISSUERS, PRINTS_PER_DAY = 2000, 100_000
+
+
+class Bench(ExitStack):
+    def __init__(self, runs: int, scale: float, model: str, cache: Path, profile: Path | None) -> None:
+        super().__init__()
+        self.runs, self.long_runs = runs, max(runs // 3, 1)
+        self.issuers, self.prints_per_day = round(ISSUERS * scale), round(PRINTS_PER_DAY * scale)
+        self.model, self.cache, self.profile = model, cache, profile
+        cache.mkdir(parents=True, exist_ok=True)
+        self.scratch = Path(self.enter_context(tempfile.TemporaryDirectory(prefix="run-", dir=cache)))
+        self._pipelines = 0
+
+    def describe(self) -> str:
+        return (
+            f"A simulated market of {self.issuers:,} issuers and {self.prints_per_day:,} prints a day; model "
+            f"`{self.model}`, alerts on. Median (and range) of {self.runs} runs, or of {self.long_runs} for "
+            "100 and 300 days. The targets are for --scale 1."
+        )
+
+    def workload(self, days: int, keep: bool = True) -> Workload:
+        return simulated(self.cache if keep else self.scratch, self.issuers, self.prints_per_day, days)
+
+    @cached_property
+    def broker(self) -> str:
+        """Apache Kafka, started when first needed."""
+        server: KafkaServer = self.enter_context(KafkaServer(self.scratch / "kafka"))
+        return server.address
+
+    @contextmanager
+    def pipeline(self, workload: Workload) -> Iterator[Pipeline]:
+        """Fresh topics that hold the bonds and Treasury curves, and a fresh Redis."""
+        self._pipelines += 1
+        prefix = f"bench{self._pipelines}"
+        with (
+            tempfile.TemporaryDirectory(dir=self.scratch) as folder,
+            RedisServer(Path(folder)) as redis,
+            Pipeline(
+                Path(folder), redis, workload, broker=self.broker, prefix=prefix, model=self.model
+            ) as made,
+        ):
+            yield made

@@ -1,0 +1,40 @@
+"""Prints that the model will use, each with the sign by which a curve shows that it includes it."""
+
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+from benchmarks.workload import Workload
+from models.bond_table import BondTable
+from models.days import iso
+from models.estimator import Estimator
+from models.left_out import USED
+from streams.files.trades import to_prints
+from streams.publishing.print_messages import print_messages
+from streams.settings import Settings
+
+
+class LivePrint(NamedTuple):
+    issuer: str
+    date: str
+    number: int  # within its issuer-day, from 1: a curve of at least so many prints includes it
+    value: bytes
+
+    def message(self) -> tuple[bytes, bytes]:
+        """Keyed by issuer, so that an issuer's prints arrive in the order of their numbers."""
+        return self.issuer.encode(), self.value
+
+
+def live_prints(workload: Workload, settings: Settings, after_days: int) -> Iterator[list[LivePrint]]:
+    """A list for each of the later days, in time order."""
+    estimator, table = Estimator(settings.for_model()), BondTable(workload.bonds)
+    issuer_of = {bond.cusip: bond.issuer for bond in workload.bonds}
+    for quote, frame in islice(workload.live_days(), after_days, None):
+        _, left_out = estimator.observe(quote.day, to_prints(frame), table, quote)
+        usable = frame.filter(left_out == USED).sort("time", maintain_order=True)
+        numbers, prints = Counter[str](), []
+        for cusip, value in zip(usable["cusip"], print_messages(usable), strict=True):
+            numbers[issuer := issuer_of[cusip]] += 1
+            prints.append(LivePrint(issuer, iso(quote.day), numbers[issuer], value))
+        yield prints

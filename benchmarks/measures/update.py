@@ -1,0 +1,109 @@
+"""One issuer-day update, from prints to curve and band, beside QuantLib's fitted curve on the same bonds.
+
+Issuers are ranked by the bonds that traded on the day. Both sides have their bond terms built beforehand,
+and QuantLib is handed one price for each bond, which Spreadstream has first to find from the prints.
+"""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from statistics import mean, median
+
+import numpy as np
+
+from benchmarks.bench import Bench
+from benchmarks.checks import require, require_count
+from benchmarks.peers.quantlib_curve import FittedCurve
+from benchmarks.table import Row, figure, ratios
+from models.arrays import Records
+from models.bond_table import BondTable
+from models.estimator import DayEstimates, Estimator
+from models.filter import State
+from streams.files.trades import to_prints
+from streams.settings import load_settings
+
+_RANKS = {"small": 0.25, "typical": 0.5, "large": 0.99}
+_NEIGHBOURS = 9  # a size is the mean of so many issuers, since an optimiser's time varies widely
+_SAMPLED_ISSUERS = 50  # for QuantLib's mean over the market
+_TIMES_QUANTLIB, _WORST_MISS_POINTS, _TIMING_SECONDS = 20, 2.0, 0.03
+
+
+class _LastDay:
+    """The workload's last day, on the states that the days before it leave."""
+
+    def __init__(self, bench: Bench) -> None:
+        workload = bench.workload(10)
+        self._estimator = Estimator(load_settings(model=bench.model).for_model())
+        self._table, self._states = BondTable(workload.bonds), dict[str, State]()
+        for self._quote, frame in workload.live_days():
+            self.prints = to_prints(frame)
+            self.found = self.step(self.prints)
+            if self._quote != workload.treasury[-1]:
+                self._states.update(zip(self.found.issuers, self.found.states, strict=True))
+
+    def step(self, prints: Records) -> DayEstimates:
+        return self._estimator.step(self._quote.day, prints, self._table, self._quote, self._states.get)
+
+    def prints_of(self, issuer: int) -> Records:
+        """Checks that by themselves they give the curve and band of the whole day's call."""
+        prints: Records = self.prints[np.isin(self.prints["bond"], self._marks(issuer)["bond"])]
+        alone = self.step(prints)
+        require_count("prints used", int(alone.prints.sum()), int(self.found.prints[issuer]))
+        same = np.array_equal(alone.upper_bp[0], self.found.upper_bp[issuer], equal_nan=True)
+        require(same and np.isfinite(alone.upper_bp).any(), f"no band for {alone.issuers}, or another one")
+        return prints
+
+    def quantlib_seconds(self, issuers: list[int]) -> float:
+        """The mean over the issuers."""
+        seconds, misses = [], []
+        for marks in map(self._marks, issuers):
+            bonds = [self._table.bonds[row] for row in self._table.rows(marks["bond"])]
+            curve = FittedCurve(self._quote.day, bonds, marks["price"].tolist())
+            seconds.append(_cpu_seconds(partial(curve.fit, self._estimator.settings.tenors)))
+            misses.append(curve.median_miss())
+        require(median(misses) < _WORST_MISS_POINTS, f"QuantLib misses prices by {median(misses):.1f} points")
+        return mean(seconds)
+
+    def _marks(self, issuer: int) -> Records:
+        return self.found.marks[self.found.starts[issuer] : self.found.starts[issuer + 1]]
+
+
+def measure(bench: Bench) -> list[Row]:
+    day = _LastDay(bench)
+    ranked = np.lexsort((day.found.prints, day.found.bonds)).tolist()
+    rows = []
+    for size, rank in _RANKS.items():
+        place = min(int(rank * len(ranked)), len(ranked) - _NEIGHBOURS)
+        issuers = ranked[place : place + _NEIGHBOURS]
+        steps = [partial(day.step, day.prints_of(issuer)) for issuer in issuers]
+        runs = [(mean(map(_cpu_seconds, steps)), day.quantlib_seconds(issuers)) for _ in range(bench.runs)]
+        bonds, prints = day.found.bonds[issuers].mean(), day.found.prints[issuers].mean()
+        rows.append(_row(f"a {size} issuer alone (bonds: {bonds:.0f}, prints: {prints:.0f})", runs))
+    sample = [ranked[int((i + 0.5) / _SAMPLED_ISSUERS * len(ranked))] for i in range(_SAMPLED_ISSUERS)]
+    runs = [
+        (_cpu_seconds(partial(day.step, day.prints)) / len(ranked), day.quantlib_seconds(sample))
+        for _ in range(bench.runs)
+    ]
+    return [*rows, _row(f"the mean in one call for {len(ranked):,} issuers", runs)]
+
+
+def _cpu_seconds(call: Callable[[], object]) -> float:
+    """For one call, from as many as fill the timing."""
+    started, calls = time.process_time(), 0
+    while time.process_time() - started < _TIMING_SECONDS:
+        call()
+        calls += 1
+    return (time.process_time() - started) / calls
+
+
+def _row(case: str, runs: list[tuple[float, float]]) -> Row:
+    ours, theirs = ([1000 * seconds for seconds in side] for side in zip(*runs, strict=True))
+    times = ratios(theirs, ours)
+    return Row(
+        f"One issuer-day update, {case}",
+        figure(ours, "ms"),
+        f"QuantLib: {figure(theirs, 'ms')}",
+        figure(times, "× faster"),
+        f"{_TIMES_QUANTLIB} × faster",
+        median(times) >= _TIMES_QUANTLIB,
+    )

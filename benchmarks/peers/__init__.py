@@ -1,0 +1,1 @@
+"""What Spreadstream is measured beside."""
