@@ -1,6 +1,7 @@
 """The servers that the stream tests share: embedded, unless TEST_KAFKA or TEST_REDIS names another."""
 
 import os
+import socket
 import uuid
 
 import pytest
@@ -46,3 +47,11 @@ def redis_url(tmp_path_factory):
 @pytest.fixture
 def prefix():
     return f"test-{uuid.uuid4().hex[:12]}"
+
+
+@pytest.fixture
+def closed_address():
+    """A loopback host:port that the test holds, and on which nothing listens."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield f"127.0.0.1:{held.getsockname()[1]}"

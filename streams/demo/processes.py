@@ -20,15 +20,20 @@ _PORTS = range(15_000, 32_000)
 _PR_SET_PDEATHSIG = 1
 
 
+def is_free(port: int) -> bool:
+    with socket.socket() as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)  # as the servers do
+        try:
+            probe.bind((LOOPBACK, port))
+        except OSError:
+            return False
+    return True
+
+
 def free_port() -> int:
-    while True:
-        port = random.SystemRandom().choice(_PORTS)
-        with socket.socket() as probe:
-            try:
-                probe.bind((LOOPBACK, port))
-            except OSError:
-                continue
-        return port
+    while not is_free(port := random.SystemRandom().choice(_PORTS)):
+        pass
+    return port
 
 
 def is_listening(port: int) -> bool:

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import ssl
 from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
@@ -119,7 +119,8 @@ async def _started(
             raise UserError(f"Cannot connect to Kafka at {settings.broker}: {cause}") from error
         yield
     finally:
-        await stop()
+        with suppress(TimeoutError):  # a producer would wait for ever to flush to a broker that has gone
+            await asyncio.wait_for(stop(), settings.connect_timeout)
 
 
 def _cause(error: Exception, settings: Settings) -> str:

@@ -1,0 +1,68 @@
+"""Messages of the output topics as single lines that are safe to show on a terminal."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import orjson
+
+Message = dict[str, Any]
+_SHOWN_TENORS = (2, 5, 10, 30)
+_SHOWN_CHARACTERS = 200
+# JSON lets these through as they are: DEL, the C1 controls, line separators, and changes of direction.
+_RAW_CONTROLS = re.compile("[\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+
+
+def printable(text: str) -> str:
+    """The text with its control characters spelt out, so that it cannot steer the terminal."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def readable_line(kind: str, value: bytes | None) -> str:
+    """`kind` is spreads, alerts or rejects. A message that is none of them is shown as it is."""
+    try:
+        return printable(_LINES[kind](orjson.loads(value or b"")))
+    except (ValueError, LookupError, TypeError):
+        return printable(f"unreadable: {(value or b'')[:_SHOWN_CHARACTERS].decode(errors='replace')}")
+
+
+def json_line(value: bytes | None) -> str:
+    """The same JSON on one line. What is not JSON becomes a JSON string."""
+    try:
+        content = orjson.loads(value or b"null")
+    except ValueError:
+        content = (value or b"").decode(errors="replace")
+    return _RAW_CONTROLS.sub(lambda found: f"\\u{ord(found[0]):04x}", orjson.dumps(content).decode())
+
+
+def _curve(message: Message) -> str:
+    head = f"{message['date']}  {message['issuer']:<24}  {message['status']:<11}"
+    if message["status"] == "withdrawn":
+        return head.rstrip()
+    tenors = message["tenors"]
+    shown = [index for index, tenor in enumerate(tenors) if tenor in _SHOWN_TENORS] or range(len(tenors))
+    points = "".join(f"  {tenors[index]:g}y {_point(message, index)}" for index in shown)
+    return f"{head}{points}  bp  prints {message['prints']}, bonds {message['bonds']}"
+
+
+def _point(message: Message, index: int) -> str:
+    spread, lower, upper = (message[name][index] for name in ("spread_bp", "lower_bp", "upper_bp"))
+    if spread is None:
+        return f"{'-':>4}      "
+    band = "" if lower is None or upper is None else f"±{(upper - lower) / 2:.0f}"
+    return f"{spread:4.0f}{'*' if message['extrapolated'][index] else ' '}{band:<5}"
+
+
+def _alert(message: Message) -> str:
+    status = str(message["status"]).upper()
+    return f"{message['date']}  {message['issuer']:<24}  {status:<11}  {message['summary']}"
+
+
+def _reject(message: Message) -> str:
+    item = "" if message["item"] is None else f" item {message['item']}"
+    place = f"{message['topic']}[{message['partition']}] offset {message['offset']}{item}"
+    original = (message["original"] or "")[:_SHOWN_CHARACTERS]
+    return f"{place}  {message['reason']}: {message['detail']}  {original}".rstrip()
+
+
+_LINES: dict[str, Callable[[Message], str]] = {"spreads": _curve, "alerts": _alert, "rejects": _reject}

@@ -1,0 +1,55 @@
+"""The work of `publish`, with its progress and its summary."""
+
+from rich.console import Console
+from rich.progress import Progress
+
+from models.days import iso
+from streams.kafka.topics import Topics
+from streams.publishing.inputs import Inputs
+from streams.publishing.publisher import open_publisher
+from streams.publishing.replay import Replayed, replay, today
+from streams.settings import Settings
+
+
+async def publish_files(
+    settings: Settings, inputs: Inputs, speed: float | None, pack: int, leave_open: bool
+) -> list[str]:
+    """Returns the closing summary once the broker has acknowledged everything."""
+    topics, console, lines = Topics(settings.prefix), Console(stderr=True), []
+    async with open_publisher(settings) as publisher:
+        await publisher.send_reference(inputs.bonds, inputs.treasury)
+        if inputs.bonds:
+            lines.append(f"Published {len(inputs.bonds):,} bonds to {topics.bonds}")
+        if inputs.treasury:
+            lines.append(f"Published {len(inputs.treasury):,} Treasury curves to {topics.treasury}")
+        if trades := inputs.trades:
+            last = max((day for day in trades.days if day <= today()), default=None)
+            with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+                task = progress.add_task("Publishing", total=trades.count)
+                replayed = await replay(
+                    publisher,
+                    trades.feed(),
+                    speed=speed,
+                    pack=pack,
+                    open_from=last if leave_open else None,
+                    advance=lambda day, rows: progress.update(task, advance=rows, description=iso(day)),
+                )
+            lines += _trade_lines(replayed, trades.count, topics.prints)
+    return lines
+
+
+def _trade_lines(replayed: Replayed, live: int, topic: str) -> list[str]:
+    lines = [f"Published {live:,} live prints to {topic}"]
+    if replayed.rows > live:
+        lines.append(f"  and {replayed.rows - live:,} cancels, and prints that are cancelled or corrected")
+    begun = [day for day in replayed.left_open if day <= today()]
+    ahead = replayed.left_open[len(begun) :]
+    for label, days in (
+        ("closed", replayed.closed),
+        ("left open", begun),
+        ("in the future, so not closed", ahead),
+    ):
+        if days:
+            period = iso(days[0]) if len(days) == 1 else f"{iso(days[0])} to {iso(days[-1])}"
+            lines.append(f"  {len(days):,} day{'s' * (len(days) > 1)} {label}: {period}")
+    return lines

@@ -1,0 +1,33 @@
+"""The files that go onto the topics. All are read and checked before anything is sent."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from models.bond import Bond
+from models.treasury_quote import TreasuryQuote
+from streams.files.audit import Audit
+from streams.files.bonds import read_bonds
+from streams.files.options import ReadOptions
+from streams.files.trades import Trades, read_trades
+from streams.files.treasury import read_treasury
+
+
+@dataclass(frozen=True, slots=True)
+class Inputs:
+    bonds: list[Bond]
+    treasury: list[TreasuryQuote]
+    trades: Trades | None
+
+
+@contextmanager
+def read_inputs(
+    trades: Sequence[Path], bonds: Sequence[Path], treasury: Sequence[Path], how: ReadOptions, audit: Audit
+) -> Iterator[Inputs]:
+    with ExitStack() as stack:
+        yield Inputs(
+            read_bonds(bonds, how, audit) if bonds else [],
+            read_treasury(treasury, how, audit) if treasury else [],
+            stack.enter_context(read_trades(trades, how, audit)) if trades else None,
+        )
