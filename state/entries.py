@@ -31,7 +31,8 @@ def print_key(bond: int, print_id: bytes) -> int:
 
 def select(entries: Records, which: np.ndarray) -> Records:
     """`entries[which]`, moving whole rows: numpy is ten times slower field by field."""
-    return entries.view(_WHOLE)[which].view(ENTRY)
+    chosen: Records = entries.view(_WHOLE)[which].view(ENTRY)
+    return chosen
 
 
 def join(parts: list[Records]) -> Records:

@@ -19,10 +19,10 @@ from streams.settings import Settings
 @asynccontextmanager
 async def connect(settings: Settings) -> AsyncIterator[Client]:
     """Raises UserError if the server cannot be used, or holds state that this release must not touch."""
-    client = _client(settings, settings.redis_cluster)
+    client = _client(settings, cluster=False)
     try:
         try:
-            if not settings.redis_cluster and (await client.info("cluster")).get("cluster_enabled"):
+            if (await client.info("cluster")).get("cluster_enabled"):
                 await client.aclose()
                 client = _client(settings, cluster=True)
             await client.ping()

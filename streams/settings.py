@@ -33,7 +33,6 @@ class Settings(ModelSettings, frozen=True, kw_only=True, forbid_unknown_fields=T
     kafka_password: str | None = None
     redis_password: str | None = None
     redis_ca_file: str | None = None
-    redis_cluster: bool = False
 
     partitions: Count = 6
     replication: Count | None = None  # unset: three, or as many brokers as there are

@@ -13,8 +13,8 @@ from state.redis_store import Changes, Client, PartitionStore, Stored, state_key
 from streams.errors import UserError
 from streams.files.inputs import TradingDay
 from streams.kafka.connection import producer
-from streams.kafka.publish import publish_reference
 from streams.kafka.topics import Topics, ensure_topics
+from streams.publishing.publisher import open_publisher
 from streams.redis_connection import connect
 from streams.settings import Settings
 from streams.worker.batches import WARM_START
@@ -50,7 +50,8 @@ async def warm_start(
         count = sum(_run_day(context, stages, changes, today) for today in days)
         if not count:
             raise UserError("No print could be used, so there is nothing to start from")
-        await publish_reference(kafka, settings, bonds, curves)
+        async with open_publisher(settings) as publisher:
+            await publisher.send_reference(bonds, curves)
         await _store(context, redis, kafka, stages, changes)
     return count, stages[0].shard.closed
 

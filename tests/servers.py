@@ -172,7 +172,7 @@ class RedisCluster:
             for bus in self._buses
         ]
         self.url = self.nodes[0].url
-        self.settings = {"redis": self.url, "redis_cluster": True}
+        self.settings = {"redis": self.url}
 
     def __enter__(self):
         with ExitStack() as stack:

@@ -3,6 +3,7 @@
 import math
 import re
 from datetime import datetime
+from typing import Literal
 
 import orjson
 
@@ -36,7 +37,7 @@ def parse_treasury(message: dict[str, object]) -> TreasuryQuote:
     tenors = tuple(sorted(rates))
     if tenors[-1] >= 10 and all(0 < rate < 0.2 for rate in rates.values()):
         raise ValueError("every rate is below 0.2, so they look like fractions; rates are in percent")
-    kind = "zero" if "zero_rates" in fields else "par"
+    kind: Literal["par", "zero"] = "zero" if "zero_rates" in fields else "par"
     quote = TreasuryQuote(_date(fields.get("date")), tenors, tuple(rates[tenor] for tenor in tenors), kind)
     zero_curve(quote)
     return quote

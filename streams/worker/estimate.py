@@ -127,7 +127,7 @@ class Estimate:
             else today - 1
         )
         recent = add_trading_days(today, -self._settings.revision_days)
-        return ended if any(recent <= day <= today for day in self.shard.ledger.days()) else NO_DAY
+        return max((day for day in self.shard.ledger.days() if recent <= day <= ended), default=NO_DAY)
 
     def _write_curves(self, outcome: Outcome, work: Work) -> None:
         newest = {}

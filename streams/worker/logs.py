@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 import orjson
 
 _STANDARD = {*vars(logging.makeLogRecord({})), "message", "asctime", "data"}
+_REPEAT_SECONDS = 10
 
 
 class _JsonLines(logging.Formatter):
@@ -33,8 +34,24 @@ class _JsonLines(logging.Formatter):
         return value
 
 
+class _NoFlood(logging.Filter):
+    """In an outage the Kafka client repeats one error many times a second."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._last: dict[tuple[str, int], float] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        place = record.pathname, record.lineno
+        if record.name.startswith("aiokafka") and record.created - self._last.get(place, 0) < _REPEAT_SECONDS:
+            return False
+        self._last[place] = record.created
+        return True
+
+
 def configure_logs(level: str, secrets: list[str | None]) -> None:
     handler = logging.StreamHandler()
+    handler.addFilter(_NoFlood())
     handler.setFormatter(_JsonLines([secret for secret in secrets if secret]))
     # Libraries stay at warnings: at debug, the Kafka client logs its login exchange.
     logging.basicConfig(

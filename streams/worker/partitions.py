@@ -114,7 +114,7 @@ class Partitions:
         if key.partition >= counts.get(key.topic.rpartition(".")[2], key.partition + 1):
             self.fail(
                 Incompatible(
-                    f"{key.topic} has gained partitions, and the state in Redis was made under the old "
-                    "partition count. Stop the workers and run `spreadstream reset` to rebuild from the topics."
+                    f"{key.topic} has gained partitions, and the state was made under the old "
+                    "partition count. Stop the workers and run `spreadstream reset` to rebuild it."
                 )
             )

@@ -21,6 +21,7 @@ from streams.worker.stage import Context, Work, new_york_day
 
 BACKLOG = 2000  # messages; with more to read, provisional curves would be stale on arrival
 _EXPIRY_SECONDS = 1.0
+_REPORT_SECONDS = 30.0  # a frozen worker may wake and publish an old report after ours
 
 
 class Router:
@@ -30,7 +31,7 @@ class Router:
         self._time, self._closed = StreamTime(), NO_DAY
         if saved := stored.state.get("time"):
             self._time, self._closed = msgspec.msgpack.decode(saved, type=tuple[StreamTime, int])
-        self._last_message = self._last_expiry = now
+        self._last_message = self._last_expiry = self._last_report = now
         self._reference_seen = (-1, -1)
         self._reported: Progress | None = None
 
@@ -51,14 +52,14 @@ class Router:
         self._expire(now, work)
         progress = self._progress(lag, now)
         work.changes = self._waiting.changes()
-        if not records and not work.changes and progress == self._reported:
+        report = progress != self._reported or now - self._last_report >= _REPORT_SECONDS
+        if not (records or work.changes or report):
             return None
         with_offset = msgspec.structs.replace(progress, offset=offset)
-        work.outbox += address(
-            entries, self._reference, self._partition, with_offset, progress != self._reported
-        )
+        work.outbox += address(entries, self._reference, self._partition, with_offset, report)
         work.changes["state", "time"] = pack((self._time, self._closed))
-        self._reported = progress
+        if report:
+            self._reported, self._last_report = progress, now
         return work
 
     def _read(self, records: Sequence[Any], now: float, work: Work) -> Records:

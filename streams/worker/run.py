@@ -67,12 +67,11 @@ async def _serve(app: SpreadApp, partitions: Partitions) -> None:
     stop = asyncio.Event()
     for number in signal.SIGTERM, signal.SIGINT:
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    partitions.failure.add_done_callback(lambda _: stop.set())
     for work in _run_app(app), partitions.keep_time(), partitions.keep_committing():
         partitions.start(work)
     try:
-        await asyncio.wait(
-            [partitions.failure, asyncio.create_task(stop.wait())], return_when=asyncio.FIRST_COMPLETED
-        )
+        await stop.wait()
         if partitions.failure.done():
             partitions.failure.result()
         with contextlib.suppress(TimeoutError):  # in an outage; the next owner picks up from Redis

@@ -2,21 +2,13 @@
 
 import asyncio
 
-import pytest
-
 from models.days import iso
 from models.simulation.market import Market
 from state.redis_view import RedisView
 from streams.messages.treasury import treasury_message
 from streams.redis_connection import connect
 from tests.feeds import assert_same_curves, bond_message, clean_curves, feed_messages, standing
-from tests.workers import Deployment, until
-
-
-@pytest.fixture
-def deployment(tmp_path, broker, redis_url, prefix):
-    with Deployment(tmp_path, broker=broker, redis=redis_url, prefix=prefix) as deployment:
-        yield deployment
+from tests.workers import until
 
 
 def test_a_feed_reaches_the_clean_curves_across_a_restart(deployment):

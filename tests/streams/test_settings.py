@@ -1,0 +1,50 @@
+import pytest
+
+from streams.errors import UserError
+from streams.settings import load_settings
+
+
+@pytest.fixture
+def config(tmp_path):
+    return tmp_path / "settings.toml"
+
+
+def test_a_flag_beats_a_variable_which_beats_the_file(config, monkeypatch):
+    config.write_text('prefix = "file"\nbroker = "file:1"\npartitions = 9\n', encoding="utf-8-sig")
+    for name, value in {
+        "PREFIX": "variable",
+        "BROKER": "variable:1",
+        "TENORS": "2, 5",
+        "ALERTS_ENABLED": "false",
+    }.items():
+        monkeypatch.setenv(f"SPREADSTREAM_{name}", value)
+    settings = load_settings(config, prefix="flag", broker=None)
+    assert (settings.prefix, settings.broker, settings.partitions) == ("flag", "variable:1", 9)
+    assert (settings.tenors, settings.alerts.enabled) == ((2, 5), False)
+
+
+@pytest.mark.parametrize(
+    ("text", "named"),
+    [
+        ("brokers = 'x'", "unknown setting `brokers`"),
+        ("[spread]\nnonsense = 1", "unknown setting `nonsense`"),
+        ("recovery = 1.5", "recovery"),
+        ("tenors = [5, 2]", "must rise"),
+        ("prefix = 'a b'", "prefix"),
+        ("model = ", "not valid TOML"),
+    ],
+)
+def test_a_bad_file_is_named_with_its_cause(config, text, named):
+    config.write_text(text)
+    with pytest.raises(UserError, match=f"settings.toml.*{named}"):
+        load_settings(config)
+
+
+def test_a_bad_variable_is_named(monkeypatch):
+    monkeypatch.setenv("SPREADSTREAM_SESSION_TIMEOUT", "soon")
+    with pytest.raises(UserError, match="SPREADSTREAM_SESSION_TIMEOUT"):
+        load_settings()
+
+
+def test_printing_the_settings_shows_no_secret():
+    assert "hunter2" not in repr(load_settings(redis="redis://:hunter2@127.0.0.1", kafka_password="hunter2"))
