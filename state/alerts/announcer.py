@@ -1,19 +1,27 @@
-"""Keeps what has been announced in line with the episodes, as days are revised."""
+"""Keeps what has been announced in line with the episodes, as days fill up, close and are revised.
 
+Once a day has closed, each episode's last message has the id, date and status that a clean pass gives.
+While it is open the announcer is slow to change its mind, so that nothing flaps print by print.
+"""
+
+import math
 from dataclasses import dataclass
 
-from state.alerts.episodes import Episode
+from msgspec.structs import replace
+
+from models.days import NO_DAY
+from state.alerts.memory import Episode
 from state.step import Step
 
-# On an open day an alert stands while it is more likely than not, so that it cannot flap print by print.
-_STANDS = 0.5
+_STANDS = 0.5  # on an open day an alert stands while it is more likely than not
 
 
 @dataclass(frozen=True, slots=True)
 class Notice:
     issuer: str
     episode: Episode
-    step: Step | None  # the curve behind it; None retracts the episode
+    step: Step | None  # the curve behind it, or a later one if that is gone; None retracts the episode
+    restated: bool = False  # it puts an earlier message right, and is no new alarm
 
 
 class Announcer:
@@ -23,62 +31,101 @@ class Announcer:
 
     def review(self, issuer: str, steps: list[Step], closed: int, through: int) -> list[Notice]:
         """What must be said of the issuer now. Its steps are up to date as far as the day `through`."""
-        events: dict[str, list[tuple[Episode, Step]]] = {}
-        for step in steps:
-            for trace in step.alerts.values():
-                episode = trace.episode
-                # A recovery waits for the day's close: nothing is lost by hearing it late.
-                if episode and (episode.day <= closed or episode.status != "resolved"):
-                    known = events.setdefault(episode.id, [])
-                    if not known or known[-1][0].day != episode.day:
-                        known.append((episode, step))
-        said = self.announced.get(issuer, {})
+        said, events = self.announced.get(issuer, {}), _events(issuer, steps, closed, through)
         if not events and not said:
             return []
-        notices = []
+        open_step = steps[-1] if steps and steps[-1].day > closed else None
+        notices, kept = [], {}
         for name in {**said, **events}:
             last = said.get(name)
-            if last is None or not (last.day > through or _stands(last, steps, closed)):
-                notices += _catch_up(issuer, last, events.get(name, []), steps[0].day if steps else 0)
-        for notice in notices:
-            if notice.step:
-                said[notice.episode.id] = notice.episode
-            else:
-                del said[notice.episode.id]
-        if notices:
-            self.announced[issuer] = said
+            news = (
+                []
+                if last and last.day > through
+                else _news(issuer, last, events.get(name, []), steps, closed)
+            )
+            notices += news
+            if news:
+                last = _as_said(last, news[-1], open_step)
+            # A retraction is remembered only for as long as its day is open.
+            if last and (last.status != "retracted" or last.day > through or _on(open_step, last)):
+                kept[name] = last
+        if kept != said:
+            self.announced[issuer] = kept
             self.changed.add(issuer)
         return notices
 
     def forget(self, issuer: str, checkpoint: Step) -> None:
         """Drop the episodes that ended before the checkpoint: nothing can change them now."""
         said = self.announced.get(issuer, {})
-        for name in [name for name, last in said.items() if _settled(last, checkpoint.day)]:
-            del said[name]
-            self.changed.add(issuer)
+        for name, last in list(said.items()):
+            if last.status == "resolved" and last.day < checkpoint.day:
+                del said[name]
+                self.changed.add(issuer)
 
 
-def _catch_up(
-    issuer: str, last: Episode | None, events: list[tuple[Episode, Step]], first_day: int
+def _events(issuer: str, steps: list[Step], closed: int, through: int) -> dict[str, list[Notice]]:
+    """Each episode's events in order, under the rules now in force."""
+    events: dict[str, list[Notice]] = {}
+    for step in steps:
+        for key, trace in step.alerts.items():
+            if (event := trace.episode) is None or (event.day != step.day and step is not steps[0]):
+                continue
+            # A recovery waits for the day's close: nothing is lost by hearing it late.
+            if event.day <= (closed if event.status == "resolved" else through) and key in steps[-1].alerts:
+                events.setdefault(event.id, []).append(Notice(issuer, event, step))
+    return events
+
+
+def _news(
+    issuer: str, last: Episode | None, events: list[Notice], steps: list[Step], closed: int
 ) -> list[Notice]:
-    if last is None:
-        return [Notice(issuer, *event) for event in events]
-    if not events:
-        return [] if _settled(last, first_day) else [Notice(issuer, last, None)]
-    later = [event for event in events if event[0].day > last.day]
-    unchanged = any((episode.day, episode.status) == (last.day, last.status) for episode, _ in events)
-    return [Notice(issuer, *event) for event in (later if later or unchanged else events[-1:])]
+    """What brings the reader of one episode from `last` up to date."""
+    if last is None or last.status == "retracted":
+        return events
+    if later := [event for event in events if event.episode.day > last.day]:
+        return later
+    if events and events[-1].episode.day == last.day:
+        return _same_day(last, events[-1], closed)
+    if last.day > closed and steps and _stands(last, steps[-1]):
+        return []
+    if events:
+        return [Notice(issuer, events[-1].episode, events[-1].step, restated=True)]
+    if last.status == "resolved" and steps and last.key not in steps[-1].alerts:
+        return []  # its rule has gone, but it was over anyway
+    return [Notice(issuer, last, None)]
 
 
-def _settled(episode: Episode, first_day: int) -> bool:
-    return episode.status == "resolved" and episode.day < first_day
+def _same_day(last: Episode, event: Notice, closed: int) -> list[Notice]:
+    now = event.episode
+    if last.day > closed:
+        if now.to_bp - last.to_bp <= last.step_bp + math.hypot(last.margin_bp, now.margin_bp):
+            return []
+        return [Notice(event.issuer, replace(now, status="escalated"), event.step)]
+    moved = max(abs(now.to_bp - last.to_bp), abs(now.from_bp - last.from_bp))
+    if now.status == last.status and moved <= last.step_bp:
+        return []
+    return [Notice(event.issuer, now, event.step, restated=True)]
 
 
-def _stands(last: Episode, steps: list[Step], closed: int) -> bool:
-    if last.day <= closed or not steps or steps[-1].day != last.day:
+def _stands(last: Episode, step: Step) -> bool:
+    """Whether to leave an event of an open day standing, although the rule does not fire just now."""
+    trace = step.alerts.get(last.key)
+    if step.day != last.day or trace is None:
         return False
-    trace = steps[-1].alerts.get(last.rule)
-    if trace is None or trace.chance < _STANDS:
-        return False
-    # If a revision has moved the episode's start, the one that was announced is gone.
-    return trace.episode is None or trace.episode.id == last.id
+    if (trace.episode.id if trace.episode else None) != last.id and (trace.episode or last.opened < last.day):
+        return False  # a revision has moved the episode's start, or removed it
+    # After one change of mind, only a cancel or correction is heeded before the close.
+    return trace.chance >= _STANDS or (last.shaken_on == last.day and step.prints > last.prints)
+
+
+def _as_said(last: Episode | None, notice: Notice, open_step: Step | None) -> Episode:
+    shaken_on = last.shaken_on if last else NO_DAY
+    if last and _on(open_step, last) and (notice.restated or notice.step is None):
+        shaken_on = last.day
+    return replace(
+        notice.episode, status=notice.episode.status if notice.step else "retracted", shaken_on=shaken_on
+    )
+
+
+def _on(step: Step | None, episode: Episode) -> bool:
+    return step is not None and step.day == episode.day

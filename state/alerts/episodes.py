@@ -1,52 +1,33 @@
 """Episodes, as a pure function of an issuer's curves: a replay gives the same alerts."""
 
 import math
-from typing import Literal, NamedTuple
+from statistics import NormalDist
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
 import xxhash
 
+from models.calendar import trading_days_between
 from models.estimator import DayEstimates
+from state.alerts.conditions import Crossing, Widening, above
+from state.alerts.memory import Episode, Memory, Point, Trace
 from state.alerts.settings import AlertSettings, Rule
 
-_BAND = 2 * 1.96  # deviations in a 95% band
+__all__ = ["EMPTY", "Episode", "Memory", "Reading", "Watch"]
 
-
-class Episode(msgspec.Struct, frozen=True, array_like=True, gc=False):
-    """An episode as of its last event."""
-
-    id: str
-    rule: str
-    kind: str
-    tenor: float
-    opened: int
-    day: int
-    status: Literal["raised", "escalated", "resolved"]
-    from_bp: float
-    to_bp: float
-    probability: float
-
-
-class Trace(msgspec.Struct, frozen=True, array_like=True, gc=False):
-    """What one rule remembers of one issuer."""
-
-    points: tuple[tuple[int, int, float, float], ...] = ()  # widened: trading day, day, spread, deviation
-    below_bp: float | None = None  # level and inverted: the last value under the threshold
-    episode: Episode | None = None
-    chance: float = 0.0  # of the day's raise or escalation, whether or not it fired
-
-
-Memory = dict[str, Trace]  # by rule name; never changed in place
 EMPTY: Memory = {}
-_NEW = Trace()
+_BAND = 2 * 1.96  # deviations in a 95% band
+_MOST_DOUBTED = 3  # days in a row; after that the issuer has simply become noisier
+_FRESH_DAYS = 5  # the trading days for which an alert silences the rules that name it in `unless`
 
 
 class Reading(NamedTuple):
     day: int
     trading_day: int
+    stale_treasury: bool
     prints: int
-    values: list[float]  # one for each rule
+    values: list[float]  # one for each rule; NaN if the day says nothing of it
     deviations: list[float]
 
 
@@ -54,6 +35,10 @@ class Watch:
     def __init__(self, settings: AlertSettings, tenors: tuple[float, ...]) -> None:
         self.rules = {rule.name: rule for rule in settings.active_rules(tenors)}
         self._tenors = tenors
+        self._watchers = [
+            _Watcher(rule, self.rules.get(rule.unless or ""), settings.rates_allowance_bp)
+            for rule in self.rules.values()
+        ]
 
     def readings(self, found: DayEstimates, trading_day: int) -> list[Reading]:
         """What the rules measure, for each issuer of `found`."""
@@ -66,98 +51,78 @@ class Watch:
             if rule.kind == "inverted":
                 long = self._tenors.index(rule.long_tenor)
                 values[:, column] -= found.spread_bp[:, long]
+                # The two errors mostly move together, so this errs on the quiet side.
                 deviations[:, column] = np.hypot(deviation[:, at], deviation[:, long])
-                # Outside the traded maturities the slope is the prior's, not the market's.
-                values[found.extrapolated[:, at] & found.extrapolated[:, long], column] = np.nan
+                values[found.bonds < 2, column] = np.nan  # one bond has no slope
+        stale = trading_days_between(found.treasury_day, found.day) > 0
         rows = zip(found.prints.tolist(), values.tolist(), deviations.tolist(), strict=True)
-        return [Reading(found.day, trading_day, *row) for row in rows]
+        return [Reading(found.day, trading_day, stale, *row) for row in rows]
 
     def step(self, issuer: str, memory: Memory, today: Reading) -> Memory:
-        after = {}
-        for rule, value, deviation in zip(self.rules.values(), today.values, today.deviations, strict=True):
-            if rule.issuers is None or issuer in rule.issuers:
-                trace = memory.get(rule.name, _NEW)
-                if math.isfinite(value + deviation):
-                    advance = _widening if rule.kind == "widened" else _crossing
-                    trace = advance(rule, issuer, trace, today, value, deviation)
-                after[rule.name] = trace
+        after: Memory = {}
+        for watcher, value, deviation in zip(self._watchers, today.values, today.deviations, strict=True):
+            if watcher.issuers is not None and issuer not in watcher.issuers:
+                continue
+            trace = memory.get(watcher.key)
+            if math.isfinite(value + deviation):
+                now = Point(today.day, value, deviation, watcher.allowance if today.stale_treasury else 0.0)
+                if trace is None or (watcher.unless and _told(after.get(watcher.unless), trace, today.day)):
+                    after[watcher.key] = Trace(now)
+                else:
+                    after[watcher.key] = watcher.advance(issuer, trace, now, today)
+            elif trace:
+                after[watcher.key] = Trace(trace.base, trace.lows, trace.open_episode(), 0.0, trace.doubted)
         return after
 
 
-def _widening(rule: Rule, issuer: str, trace: Trace, today: Reading, value: float, deviation: float) -> Trace:
-    points = trace.points
-    while len(points) > 1 and points[1][0] <= today.trading_day - rule.days:
-        points = points[1:]
-    kept = (*points, (today.trading_day, today.day, value, deviation))
-    if not points:
-        return Trace(kept)
-    _, base_day, base, base_deviation = points[0]
-    episode = _still_open(trace)
-    if episode and base_day < episode.day:
-        base = max(base, episode.to_bp)  # the move that was announced does not count twice
-    elif episode:
-        base = min(base, episode.to_bp)  # worse at a stroke, or little by little
-    chance = _above(value - base, _rise(rule, base), math.hypot(deviation, base_deviation))
-    recovered_at = episode.from_bp + _rise(rule, episode.from_bp) / 2 if episode else 0.0
-    event = _event(
-        rule, issuer, episode, today, base, value, chance, 1 - _above(value, recovered_at, deviation)
-    )
-    return Trace(kept, None, event, chance)
+def _told(other: Trace | None, trace: Trace, day: int) -> bool:
+    """Whether the other rule's fresh alert keeps this one from opening an episode."""
+    if other is None or other.episode is None or other.episode.status == "resolved" or trace.open_episode():
+        return False
+    return trading_days_between(other.episode.day, day) <= _FRESH_DAYS
 
 
-def _crossing(rule: Rule, issuer: str, trace: Trace, today: Reading, value: float, deviation: float) -> Trace:
-    episode = _still_open(trace)
-    if episode:
-        chance = _above(value, episode.to_bp + max(abs(episode.to_bp) / 2, 50), deviation)
-        recovery = 1 - _above(value, rule.bp * 0.9, deviation)
-    elif value <= rule.bp or trace.below_bp is None:  # an issuer first seen above has crossed nothing
-        return Trace((), value if value <= rule.bp else None, None, 0.0)
-    else:
-        chance, recovery = _above(value, rule.bp, deviation), 0.0
-    below = value if value <= rule.bp else trace.below_bp
-    return Trace(
-        (), below, _event(rule, issuer, episode, today, below or 0.0, value, chance, recovery), chance
-    )
+class _Watcher:
+    """One rule's life cycle."""
 
+    def __init__(self, rule: Rule, unless: Rule | None, allowance: float) -> None:
+        self.key, self.issuers, self.unless = rule.key(), rule.issuers, unless.key() if unless else None
+        self.allowance = 0.0 if rule.kind == "inverted" else allowance  # rates move both tenors
+        self._rule = rule
+        self._condition = Widening(rule) if rule.kind == "widened" else Crossing(rule)
 
-def _event(
-    rule: Rule,
-    issuer: str,
-    episode: Episode | None,
-    today: Reading,
-    base: float,
-    value: float,
-    worse: float,
-    recovered: float,
-) -> Episode | None:
-    """The episode after today, given the probabilities that things got worse and that they recovered."""
-    if today.prints < rule.min_prints:
-        return episode
-    if episode is None:
-        if worse < rule.probability:
-            return None
-        name = xxhash.xxh3_64_hexdigest(msgspec.json.encode([issuer, rule.name, today.day]))
-        return Episode(
-            f"a{name}", rule.name, rule.kind, rule.tenor, today.day, today.day, "raised", base, value, worse
+    def advance(self, issuer: str, trace: Trace, now: Point, today: Reading) -> Trace:
+        rule, condition, episode = self._rule, self._condition, trace.open_episode()
+        worse, since = condition.worse(trace, now, today.trading_day)
+        better = 1 - above(now.bp, condition.recovered_below(episode), now.deviation) if episode else 0.0
+        verdict = 1 if worse >= rule.probability else -1 if better >= rule.probability else 0
+        # A day in doubt leaves the base where it was, so that a later day can still confirm the move.
+        thin = today.prints < rule.min_prints and today.prints + sum(trace.doubted) < rule.min_prints
+        if thin and (verdict or condition.moved(trace.base, now)):
+            return Trace(trace.base, trace.lows, episode, 0.0, (*trace.doubted, today.prints))
+        if not verdict:
+            if condition.vague(trace.base, now) and len(trace.doubted) < _MOST_DOUBTED:
+                return Trace(trace.base, trace.lows, episode, worse, (*trace.doubted, today.prints))
+            return condition.remember(trace, now, today.trading_day, worse)
+        event = Episode(
+            id=episode.id if episode else _episode_id(issuer, self.key, now.day),
+            rule=rule.name,
+            key=self.key,
+            kind=rule.kind,
+            tenor=rule.tenor,
+            opened=episode.opened if episode else now.day,
+            from_bp=episode.from_bp if episode else since.bp,
+            day=now.day,
+            status="resolved" if verdict < 0 else "escalated" if episode else "raised",
+            to_bp=now.bp,
+            probability=worse if verdict > 0 else better,
+            since=since,
+            prints=today.prints,
+            step_bp=condition.step_bp(now.bp),
+            margin_bp=NormalDist().inv_cdf(rule.probability) * now.deviation,
         )
-    if worse >= rule.probability:
-        return msgspec.structs.replace(
-            episode, day=today.day, status="escalated", to_bp=value, probability=worse
-        )
-    if recovered >= rule.probability:
-        return msgspec.structs.replace(
-            episode, day=today.day, status="resolved", to_bp=value, probability=recovered
-        )
-    return episode
+        return Trace(now, (), event, worse)  # from here afresh, so that no move counts twice
 
 
-def _still_open(trace: Trace) -> Episode | None:
-    return trace.episode if trace.episode and trace.episode.status != "resolved" else None
-
-
-def _rise(rule: Rule, base: float) -> float:
-    return max(rule.bp, abs(base) * rule.percent / 100)
-
-
-def _above(mean: float, threshold: float, deviation: float) -> float:
-    return math.erfc((threshold - mean) / (max(deviation, 1e-9) * math.sqrt(2))) / 2
+def _episode_id(issuer: str, key: str, day: int) -> str:
+    return "a" + xxhash.xxh3_64_hexdigest(msgspec.json.encode([issuer, key, day]))

@@ -8,8 +8,10 @@ import orjson
 from models.arrays import Records
 from models.bond import Bond
 from models.days import iso
+from models.estimator import MARK
 from models.prints import NO_TIME
 from state.alerts.announcer import Notice
+from state.alerts.memory import Episode
 from state.alerts.settings import Rule
 from streams.messages.rejects import time_of_day
 from streams.messages.spreads import whole
@@ -27,7 +29,8 @@ def alert_message(
 ) -> bytes:
     """`rule` is None if it has been taken out of the settings, which retracts its alerts."""
     episode, step = notice.episode, notice.step
-    marks = [] if step is None else step.marks[np.argsort(-step.marks["volume"], kind="stable")[:MAX_BONDS]]
+    marks = step.marks if step and step.day == episode.day else np.empty(0, MARK)
+    marks = marks[np.argsort(-marks["volume"], kind="stable")[:MAX_BONDS]]
     latest = [] if step is None else prints[np.argsort(-prints["time"], kind="stable")[:MAX_PRINTS]]
     return orjson.dumps({
         "schema": 1, "id": episode.id, "issuer": notice.issuer, "date": iso(episode.day),
@@ -56,20 +59,27 @@ def alert_message(
 
 def _summary(notice: Notice, rule: Rule | None) -> str:
     episode = notice.episode
-    if rule is None:
-        return "Retracted: the rule is no longer in the settings."
+    if rule is None or rule.key() != episode.key or notice.issuer not in (rule.issuers or {notice.issuer}):
+        return "Retracted: the settings no longer have this rule for this issuer."
     if notice.step is None:
-        return "Retracted: with the prints and terms as they now stand, the rule did not fire."
+        return "Retracted: with the prints and terms as they now stand, the rule does not fire."
     measure = f"{rule.tenor:g}y spread" + (f" over {rule.long_tenor:g}y" if rule.kind == "inverted" else "")
+    basis = f"probability {min(episode.probability, 0.999):.1%}; prints {episode.prints}"
+    if notice.step.day == episode.day:
+        basis += f", bonds {notice.step.bonds}"
+        if notice.step.treasury.day != episode.day:
+            basis += f"; Treasury curve of {iso(notice.step.treasury.day)}"
+    return f"{'Restated: ' if notice.restated else ''}{measure} {_move(episode, rule)} ({basis})."
+
+
+def _move(episode: Episode, rule: Rule) -> str:
+    start, end = f"{episode.from_bp:,.0f} bp", f"{episode.to_bp:,.0f} bp"
     if episode.status == "resolved":
-        return f"{measure} is back at {episode.to_bp:,.0f} bp, from a start of {episode.from_bp:,.0f} bp."
-    raised = {
-        "widened": "widened",
-        "level": f"crossed {rule.bp:,.0f} bp, going",
-        "inverted": "inverted, going",
-    }
-    verb = raised[rule.kind] if episode.status == "raised" else "has now gone"
-    return (
-        f"{measure} {verb} from {episode.from_bp:,.0f} to {episode.to_bp:,.0f} bp (probability "
-        f"{min(episode.probability, 0.999):.1%}; prints {notice.step.prints}, bonds {notice.step.bonds})."
-    )
+        return f"is back at {end}, from a start of {start}"
+    if episode.status == "escalated" and episode.opened == episode.day:
+        return f"has gone further, to {end}, from a start of {start}"
+    leg = f"from {episode.since.bp:,.0f} bp on {iso(episode.since.day)} to {end}"
+    if episode.status == "escalated":
+        return f"has gone further, {leg}, from a start of {start}"
+    verb = {"widened": "widened", "level": f"crossed {rule.bp:,.0f} bp,", "inverted": "inverted,"}
+    return f"{verb[rule.kind]} {leg}"
