@@ -1,13 +1,14 @@
 """One spelling for each bond's identifier."""
 
 import re
+import unicodedata
 
 MAX_LENGTH = 32
 
 _ISIN = re.compile(r"(?:US|CA)[0-9A-Z]{9}[0-9]")
 _SHORTENED = re.compile(r"[0-9][0-9A-Z]{3,6}[0-9]")
 # 12345E108 is a CUSIP, and also a number. A spreadsheet writes it with an exponent, or with all its zeros.
-_NUMBER = re.compile(r"[0-9]+[.,][0-9]+E[+-]?[0-9]+|[0-9]+E\+[0-9]+|[0-9]{8,}0{5}(?:\.0)?")
+_NUMBER = re.compile(r"[0-9]+[.,][0-9]+E[+-]?[0-9]+|[0-9]+E\+[0-9]+|[0-9]{8,}0{5}(?:\.0)?|[0-9]{33,}")
 _DRESSED = re.compile(r"=\"(.*)\"|'(.*)|([0-9]+)\.0")
 
 
@@ -17,7 +18,7 @@ def normalise_cusip(text: str) -> str:
     A US or Canadian ISIN becomes its CUSIP, and lost leading zeros come back if the check digit agrees.
     Raises ValueError with the cause.
     """
-    name = text.strip().upper()
+    name = unicodedata.normalize("NFKC", text).rstrip("\0").strip().upper()
     if dressed := _DRESSED.fullmatch(name):
         name = "".join(dressed.groups("")).strip()
     if not name:

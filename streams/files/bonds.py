@@ -39,7 +39,7 @@ _OWN = Layout(
         "call_date": "nextcalldate",
         "call_price": "nextcallprice",
         "default_date": "",
-        "currency": "marketcurrency ccy",
+        "currency": "marketcurrency currency ccy",  # in a fund's holdings, `currency` is the fund's
         "date": TRADES.headers["date"],
     },
     required=["cusip|isin", "coupon", "maturity"],
@@ -52,6 +52,8 @@ def read_bonds(paths: Sequence[Path], options: ReadOptions, audit: Audit) -> lis
     """One bond for each CUSIP, in CUSIP order. Rows that disagree about a CUSIP are all rejected."""
     frames = []
     for table in open_tables(paths, [FISD, _OWN], options, audit, _KIND):
+        if table.layout is _OWN and not is_holdings(table):
+            table.note_unread_columns()
         if batches := [_terms(cells) for cells in table.batches()]:
             frames.append(_with_issuers(_in_percent(pl.concat(batches), table), table))
     bonds = _distinct_bonds(_name_fisd_issuers(pl.concat(frames)), audit) if frames else []
@@ -82,8 +84,8 @@ def _in_percent(terms: pl.DataFrame, table: CellReader) -> pl.DataFrame:
     small = paying.filter(coupon < SMALL_COUPON)
     if unit is None and 2 * len(small) > len(paying):
         raise UserError(
-            f"{table.name}, line {small['line'][0]}: coupons such as {small['coupon'][0]:g} look like fractions. "
-            "Give --coupon-unit fraction if 0.05 means 5%, or --coupon-unit percent."
+            f"{table.name}, line {small['line'][0]}: coupons such as {small['coupon'][0]:g} look like "
+            "fractions. Give --coupon-unit fraction if 0.05 means 5%, or --coupon-unit percent."
         )
     if unit == "fraction":
         terms = terms.with_columns(
@@ -98,7 +100,7 @@ def _with_issuers(terms: pl.DataFrame, table: CellReader) -> pl.DataFrame:
         return terms.with_columns(issuer_id=pl.lit(None, pl.String))
     if table.layout is FISD and ("issuer_id" in table or "name" in table):
         return terms.with_columns(issuer="name")
-    if is_holdings(table) and (issuers := issuers_from_names(terms["name"])) is not None:
+    if is_holdings(table) and (issuers := issuers_from_names(terms)) is not None:
         table.audit.note(
             f"{table.name} has no issuer column, so bonds are grouped by {table.text.header_of('name')!r}."
         )
@@ -115,7 +117,7 @@ def _with_issuers(terms: pl.DataFrame, table: CellReader) -> pl.DataFrame:
 
 
 def _name_fisd_issuers(terms: pl.DataFrame) -> pl.DataFrame:
-    """FISD spells one issuer in several ways. Each `issuer_id` takes its commonest name, and keeps it to itself."""
+    """FISD spells one issuer in several ways. Each `issuer_id` takes its commonest name."""
     name, number = pl.col("issuer"), pl.col("issuer_id")
     names = terms.drop_nulls("issuer_id").group_by(number).agg(name.drop_nulls().mode().min())
     apart = pl.when(name.is_duplicated()).then(pl.format("{} ({})", name, number)).otherwise(name)

@@ -1,4 +1,4 @@
-"""A batch of text cells turned into typed columns. A row that cannot be is rejected with its first problem."""
+"""A batch of text cells as typed columns. A bad row is rejected with its first problem."""
 
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -53,6 +53,11 @@ class CellReader:
         start = next(self.text.batches()).head(1000).write_csv()
         described = f"{self.name.rpartition('/')[2]} {self.options.day} {start}"
         return xxhash.xxh32_hexdigest(described.encode(errors="replace"))
+
+    def note_unread_columns(self) -> None:
+        read = {self.text.header_of(field) for field in self.text.places}
+        if unread := [cell for cell in map(str.strip, self.text.header.cells) if cell and cell not in read]:
+            self.audit.note(f"Columns of {self.name} that were not read: {', '.join(unread)}.")
 
     def batches(self) -> Iterator["Cells"]:
         """Counts the rows as read, so go through them once."""
@@ -111,12 +116,13 @@ class Cells:
 
     def text(self, field: str) -> pl.Series:
         """Trimmed, and null only if empty: NA may be a name."""
-        return unescape_formulas(self.raw(field).str.strip_chars()).replace("", None)
+        texts = self.raw(field).str.strip_chars().replace("", None)
+        return texts if self.table.text.header.separator is None else unescape_formulas(texts)
 
     def label(self, field: str) -> pl.Series:
         """An id. One that passed through a column of floats loses its `.0`."""
         labels = self.raw(field)
-        if labels.str.contains(r"^$|^[\s']|\s$|\.0$").any():
+        if labels.str.join("").str.contains(r"[\s'.]").item() or (labels == "").any():
             return self.text(field).str.replace(r"^(\d+)\.0$", "${1}")
         return labels
 

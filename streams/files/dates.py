@@ -111,15 +111,16 @@ class Dates:
             weekends = {order: sum((days[order] + 3) % 7 >= 5 for days in market_days) for order in orders}
             if weekends["mdy"] == min(weekends.values()):
                 return "mdy"
+        flags = " or ".join(f"--date-order {order}" for order in orders)
         raise UserError(
-            f"{self._table.name}, line {doubts[unclear[0]][0]}: {unclear[0]} does not show which is the day and "
-            f"which the month, nor does any other date. Give {' or '.join(f'--date-order {o}' for o in orders)}."
+            f"{self._table.name}, line {doubts[unclear[0]][0]}: {unclear[0]} does not show which is the day "
+            f"and which the month, nor does any other date. Give {flags}."
         )
 
     def _mixed(self, text: str) -> UserError:
         return UserError(
-            f"{self._table.name} mixes dates that have the day first with dates that have the month first, as "
-            f"{text} shows. Mend them, or give --date-order to reject those that do not fit."
+            f"{self._table.name} mixes dates that have the day first with dates that have the month first, "
+            f"as {text} shows. Mend them, or give --date-order to reject those that do not fit."
         )
 
 

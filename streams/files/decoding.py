@@ -32,8 +32,10 @@ class Text:
         self.guessed = False  # whether a block so far was not UTF-8 and had no stated encoding
         with source.open() as stream:
             head = stream.read(_FIRST_BLOCK_BYTES)
+        # A stated encoding is for the files that need one; another file of the run may be UTF-8.
+        if encoding is not None and encoding.startswith("utf") and b"\0" not in head:
+            encoding = None
         self._encoding = _marked_encoding(head) or encoding
-        # A stated code page is for the files that need one; another file of the run may be UTF-8.
         self._transcoded = self._encoding is not None and "\n".encode(self._encoding) != b"\n"
         sample = head.decode(self._encoding or "latin-1", errors="replace")
         self._ends_in_returns = sample.count("\r") > 2 * sample.count("\n")

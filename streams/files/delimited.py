@@ -1,7 +1,6 @@
 """CSV and its relatives. Polars reads the regular lines, and the csv module the few others."""
 
 import csv
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,6 +13,7 @@ from streams.files.grid import HEADER_SEARCH_LINES, Header, cell_schema, numbere
 
 _SEPARATORS = ",;\t|"
 _MAX_RECORD_LINES = 200  # a quote that stays open for longer is a stray one
+_LEAD = b"\n"  # goes first, since Polars takes bytes that open like an archive for one
 _UNCLOSED = "row has a quote that is not closed"
 
 
@@ -56,7 +56,7 @@ class Delimited:
         schema = cell_schema(len(header.cells))
         for regular, records in self._pieces(header, whole_blocks=True):
             if "row" in regular.columns:
-                cells = _parse(regular["row"].str.join("\n").item().encode() + b"\n", header, len(regular))
+                cells = _parse_regular(regular["row"], header)
                 regular = numbered(cells, 0).with_columns(regular["line"])
             if records:
                 rows = [[*(r.cells + [""] * len(schema))[: len(schema)], r.line, r.fault] for r in records]
@@ -107,21 +107,25 @@ def _count(block: bytes, character: str) -> int:
     return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord(character)))
 
 
-def _parse(lines: bytes, header: Header, count: int) -> pl.DataFrame:
-    schema = cell_schema(len(header.cells))
-    if not count:
-        return schema.to_frame()
-    return pl.read_csv(lines, has_header=False, separator=str(header.separator), schema=schema)
+def _parse(lines: bytes, header: Header, skip: int = 0) -> pl.DataFrame:
+    schema, separator = cell_schema(len(header.cells)), str(header.separator)
+    return pl.read_csv(lines, has_header=False, separator=separator, schema=schema, skip_lines=skip)
+
+
+def _parse_regular(lines: pl.Series, header: Header) -> pl.DataFrame:
+    if lines.is_empty():
+        return cell_schema(len(header.cells)).to_frame()
+    return _parse(b"".join((_LEAD, lines.str.join("\n").item().encode(), b"\n")), header, skip=1)
 
 
 def _parse_plain(block: bytes, header: Header) -> pl.DataFrame | None:
-    """Polars refuses a long row but pads a short one; with no long row, the separators show there is neither."""
+    """Polars refuses a long row but pads a short one, which the count of separators then gives away."""
     lines = _count(block, "\n")
     if b'"' in block or _count(block, str(header.separator)) != lines * (len(header.cells) - 1):
         return None
     try:
-        cells = _parse(block, header, lines)
-    except pl.exceptions.PolarsError:
+        cells = _parse(block, header)
+    except (pl.exceptions.PolarsError, OSError):
         return None
     return cells if len(cells) == lines else None
 
@@ -131,9 +135,8 @@ def _sort_lines(
 ) -> tuple[pl.DataFrame, list[_Record], bytes]:
     """The regular lines, the other records, and the start of a record that the next block may finish."""
     separator, width = str(header.separator), len(header.cells)
-    # Polars takes bytes that open like an archive for one, so a line of our own goes first.
-    lines = pl.read_lines(b"\n" + block).to_series()[1:].str.strip_chars_end("\r")
-    cell = rf'(?:"(?:[^"]|"")*"|[^"{re.escape(separator)}]*)'.replace("\\\t", "\t")
+    lines = pl.read_lines(_LEAD + block).to_series()[1:].str.strip_chars_end("\r")
+    cell = rf'(?:"(?:[^"]|"")*"|[^"{separator}]*)'
     regular = lines.str.contains(f"^{cell}(?:[{separator}]{cell}){{{width - 1}}}$").to_numpy(writable=True)
     records, carried, taken = [], b"", 0
     odd = np.flatnonzero(~regular)

@@ -12,7 +12,7 @@ _FLAGS = (
 _YES_NO = {"Y yes true 1 1.0": 1, "N no false 0 0.0": 0}
 _FOREIGN = "XXX"  # FISD's flag does not say which currency
 
-# `defaulted` is not read: it is today's knowledge, and would delete from a replay the issuers to be warned of.
+# `defaulted` is not read: it is today's knowledge, and would hide the very issuers to be warned of.
 FISD = Layout(
     "FISD",
     {
@@ -34,6 +34,8 @@ FISD = Layout(
         "call_date": "nextcalldate",
         "call_price": "nextcallprice",
         "default_date": "",
+        "redemption": "",
+        "currency": "",
     }
     | dict.fromkeys(_FLAGS, ""),
     required=["cusip|isin", "coupon", "maturity"],
@@ -50,9 +52,10 @@ def fisd_terms(cells: Cells, terms: pl.DataFrame) -> pl.DataFrame:
     # A make-whole call is struck at the market's price, so the bond never trades to it.
     has_fixed_call = flag["callable"] | ~flag["make_whole"]
     in_thousands = "amount" in cells.table and "offering" in cells.table.text.header_of("amount").lower()
+    offered, first_payment = pl.lit(cells.day("offering_date")), pl.coalesce("first_coupon", "maturity")
     return terms.with_columns(
         pl.when(has_fixed_call).then(pl.col("call_date", "call_price")).name.keep(),
-        dated_date=pl.col("dated_date").fill_null(cells.day("offering_date")),
+        dated_date=pl.col("dated_date").fill_null(pl.when(offered < first_payment).then(offered)),
         amount=pl.col("amount") * (1000 if in_thousands else 1),
         frequency=pl.col("frequency").str.replace(r"^99(?:\.0)?$", "2"),
         coupon_type=pl.when(flag["pay_in_kind"]).then(pl.lit("pik")).otherwise("coupon_type"),
@@ -65,6 +68,7 @@ def fisd_terms(cells: Cells, terms: pl.DataFrame) -> pl.DataFrame:
             pl.when(flag["putable"]).then(pl.lit("putable")),
             pl.when(flag["sinking_fund"]).then(pl.lit("sinking")),
             pl.when(flag["redeemable"] | flag["callable"] | flag["make_whole"]).then(pl.lit("callable")),
+            "redemption",
         ),
-        currency=pl.when(flag["foreign_currency"]).then(pl.lit(_FOREIGN)),
+        currency=pl.when(flag["foreign_currency"]).then(pl.lit(_FOREIGN)).otherwise("currency"),
     )

@@ -40,4 +40,4 @@ def cell_schema(width: int) -> pl.Schema:
 def numbered(cells: pl.DataFrame, first_line: int) -> pl.DataFrame:
     """A batch of sound rows on consecutive lines."""
     lines = pl.int_range(first_line, first_line + len(cells), dtype=pl.UInt32, eager=True)
-    return cells.with_columns(line=lines, fault=pl.lit(None, pl.String))
+    return cells.rechunk().with_columns(line=lines, fault=pl.lit(None, pl.String))

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 @lru_cache(maxsize=4096)
 def bare(header: str) -> str:
-    """A header without case, spaces or punctuation: `Coupon (%)` is `coupon`, and `1,5 Month` is `1.5month`."""
+    """A header without case, spaces or punctuation: `Coupon (%)` is `coupon`; `1,5 Mo` is `1.5mo`."""
     return re.sub(r"[^\w.]|_|(?<!\d)\.|\.(?!\d)", "", re.sub(r"(?<=\d),(?=\d)", ".", header.casefold()))
 
 
@@ -40,8 +40,10 @@ class Layout:
         }
         free = {name: places for name, places in present.items() if places not in chosen.values()}
         for field, others in self.headers.items():
-            # A publisher's header goes before our own name: FINRA's `Trade Status` before a stray `status`.
-            names = [*others.split(), bare(field)] if self.marks else [bare(field), *others.split()]
+            # Our own name comes first, unless the layout is a publisher's or gives that name a place.
+            names = [*others.split(), bare(field)]
+            if not self.marks and names.count(bare(field)) == 1:
+                names.insert(0, bare(field))
             if field not in chosen and (name := next((name for name in names if name in free), None)):
                 chosen[field] = free[name]
         return chosen

@@ -1,5 +1,6 @@
 """Careful parsing at columnar speed: each distinct text of a column is parsed once, in Python."""
 
+import unicodedata
 from collections.abc import Callable
 
 import polars as pl
@@ -25,6 +26,11 @@ class Lookup:
             self._learn(self._known.clear())
         if texts.has_nulls():
             texts = texts.fill_null("")
+        if len(texts) > 1 and texts[0] == texts[-1] and (texts == texts[0]).all():
+            value, problem = self.parse(texts.head(1))
+            return value.new_from_index(
+                0, len(texts)
+            ), problem if problem is None else problem.new_from_index(0, len(texts))
         places = texts.cast(self._texts, strict=False).to_physical()
         if places.has_nulls():
             is_new = places.is_null()
@@ -42,6 +48,6 @@ class Lookup:
 
 def _attempt(parser: Parser, text: str) -> tuple[str, object, str | None]:
     try:
-        return text, parser(text.strip()), None
+        return text, parser(unicodedata.normalize("NFKC", text).strip()), None
     except ValueError as error:
         return text, None, str(error)

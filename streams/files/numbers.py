@@ -67,7 +67,7 @@ def _pattern(mark: str) -> str:
 
 def _undressed(texts: pl.Series) -> pl.Series:
     """Without a dollar or percent sign. TRACE's capped size 5MM+ is read as five million."""
-    bare = texts.str.strip_chars().str.replace_all(r"^(?:'|\$\s*)|\s*[%$+]$", "")
+    bare = texts.str.normalize("NFKC").str.strip_chars().str.replace_all(r"^(?:'|\$\s*)|\s*[%$+]$", "")
     return bare.str.replace(r"(?i)\s*MM$", "e6").str.replace("−", "-", literal=True)
 
 

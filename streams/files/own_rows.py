@@ -24,8 +24,8 @@ _ACTIONS = {"trade new": TRADE, "correct correction": CORRECT, "cancel cancellat
 
 
 def own_rows(table: CellReader, cusips: Cusips) -> Iterator[pl.DataFrame]:
-    if (unread := table.text.unread_headers()) and not is_holdings(table):
-        table.audit.note(f"Columns of {table.name} that were not read: {', '.join(unread)}.")
+    if not is_holdings(table):
+        table.note_unread_columns()
     amounts = Amounts(table)
     for cells in table.batches():
         other = other_assets(cells)

@@ -51,7 +51,8 @@ def files_in(path: Path) -> list[Path]:
         raise UserError(f"{path}: no such file or folder")
     if not path.is_dir():
         return [path]
-    return sorted(file for file in path.rglob("*") if file.is_file() and _is_visible(file.relative_to(path)))
+    visible = (file for file in path.rglob("*") if file.is_file() and _is_visible(file.relative_to(path)))
+    return sorted(file for file in visible if not _is_our_prices(file))
 
 
 def sources_in(files: Iterable[Path]) -> Iterator[Source]:
@@ -62,6 +63,15 @@ def sources_in(files: Iterable[Path]) -> Iterator[Source]:
 
 def _opened(file: Path) -> IO[bytes]:
     return file.open("rb")
+
+
+def _is_our_prices(file: Path) -> bool:
+    """What an earlier `fit --price` wrote in the folder would pass for trades."""
+    return (
+        file.stem == "prices"
+        and file.with_stem("spreads").exists()
+        and file.with_name("summary.json").exists()
+    )
 
 
 def _is_visible(path: PurePath) -> bool:

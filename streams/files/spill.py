@@ -12,6 +12,7 @@ import polars as pl
 from streams.errors import UserError
 
 UNIT = 1_000_000  # rows
+_FEW_KEYS = 64  # a frame with more waits for others, lest it be cut into slivers
 _KEY = "spill_key"
 
 
@@ -37,6 +38,8 @@ class Spill:
         keys = frame.select(self._key).to_series()
         if keys.min() == keys.max():
             self._hold(keys[0], frame)
+        elif keys.n_unique() <= _FEW_KEYS:
+            self._split(frame.with_columns(keys))
         else:
             self._unsorted.append(frame.with_columns(keys))
         if sum(map(len, self._unsorted)) >= UNIT // 2:
@@ -86,8 +89,11 @@ class Spill:
     def _sort(self) -> None:
         if self._unsorted:
             frame, self._unsorted = pl.concat(self._unsorted), []
-            for (key,), rows in frame.partition_by(_KEY, include_key=False, as_dict=True).items():
-                self._hold(key, rows)
+            self._split(frame)
+
+    def _split(self, frame: pl.DataFrame) -> None:
+        for (key,), rows in frame.partition_by(_KEY, include_key=False, as_dict=True).items():
+            self._hold(key, rows)
 
     def _write(self) -> None:
         self._sort()

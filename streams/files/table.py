@@ -32,7 +32,7 @@ def read_table(
 ) -> pl.DataFrame:
     """These columns of all the files, then `file` and `line`. A date is a day; a fraction reads 5% as 0.05.
 
-    A row with an unreadable cell, or an empty one that is not `optional`, is rejected and counted under `kind`.
+    A row with an unreadable cell, or an empty one that is not `optional`, is rejected under `kind`.
     """
     layout = Layout(
         kind,
@@ -114,7 +114,7 @@ def _grids(source: Source, options: ReadOptions) -> Iterator[Grid]:
 
 def _recognise(grid: Grid, layouts: Sequence[Layout], options: ReadOptions) -> TextTable | tuple[int, str]:
     """The table under the first row that is a whole header; or how near any row came, and what it lacks."""
-    nearest = (-1, "is empty.")
+    nearest = (-1, "is empty, or has no header.")
     for header in grid.possible_headers():
         layout = next(layout for layout in layouts if layout.is_marked(header.cells))
         places = layout.places(header.cells, options.columns)
@@ -131,7 +131,8 @@ def _lacks(missing: list[str], header: list[str]) -> str:
     needs = [need.split("|") for need in missing]
     wanted = " and no ".join(" or ".join(fields[:2]) for fields in needs)
     shown = ", ".join(repr(cell.strip()[:40]) for cell in header[:30])
-    return f"has no {wanted} column. Its header is {shown}. Name the column with --column '{needs[0][0]}=HEADER'."
+    flag = f"--column '{needs[0][0]}=HEADER'"
+    return f"has no {wanted} column. Its header is {shown}. Name the column with {flag}."
 
 
 def _note_columns(table: TextTable, options: ReadOptions, audit: Audit) -> None:

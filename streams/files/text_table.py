@@ -28,10 +28,6 @@ class TextTable:
     def header_of(self, field: str) -> str:
         return self.header.cells[self.places[field]].strip()
 
-    def unread_headers(self) -> list[str]:
-        read = {self.header_of(field) for field in self.places}
-        return [cell.strip() for cell in self.header.cells if cell.strip() and cell.strip() not in read]
-
     def originals(self) -> Iterator[pl.DataFrame]:
         return self.grid.originals(self.header)
 
@@ -68,17 +64,18 @@ class TextTable:
     def _check_decoded(self, batch: pl.DataFrame) -> None:
         for field in self.places:
             if len(rows := batch.filter(pl.col(field).str.contains(UNDECODED, literal=True))):
+                line, text = rows["line"][0], rows[field][0].replace(UNDECODED, "?")
                 raise UserError(
-                    f"{self.name}, line {rows['line'][0]}: {rows[field][0].replace(UNDECODED, '?')!r} is not UTF-8, "
-                    "and code pages read it differently. Name the file's with --encoding: cp1252 for Western "
-                    "Windows, cp1250 for Central European, mac-roman for an old Mac."
+                    f"{self.name}, line {line}: {text!r} is not UTF-8, and code pages read it differently. "
+                    "Name the file's with --encoding: cp1252 for Western Windows, cp1250 for Central "
+                    "European, mac-roman for an old Mac."
                 )
 
 
 def _without_blanks(batch: pl.DataFrame) -> pl.DataFrame:
     # Column by column, as the first one usually shows that no row is blank.
     blank = batch["fault"].is_null()
-    for cells in batch.select(cs.digit()):
+    for cells in batch.get_columns()[:-2]:
         blank &= (cells.str.strip_chars() == "").fill_null(True)
         if not blank.any():
             return batch

@@ -79,8 +79,8 @@ def _reports(cells: Cells, cusip: pl.Series, amounts: Amounts) -> pl.DataFrame:
     side, contra = cells.choice("side", _SIDES), cells.choice("counterparty", _CONTRA_PARTIES)
     side = side.zip_with(side != 0, cells.choice("later_side", _SIDES))
     # Standard TRACE once gave only a side: B or S with a customer, and D for the sell between dealers.
-    if cells.table.layout is STANDARD:
-        contra = contra.set((contra == 0) & side.is_in([BUY, SELL]) & ~cells.is_missing("side"), CUSTOMER)
+    if cells.table.layout is STANDARD and "counterparty" in cells.table:
+        contra = contra.set((contra == 0) & side.is_in([BUY, SELL]), CUSTOMER)
     contra, side = contra.set(side == _BETWEEN_DEALERS, DEALER), side.replace(_BETWEEN_DEALERS, SELL)
     settles, screen = _settlement_and_screen(cells, day, as_of)
     named = reported.cast(pl.Date).cast(pl.String).str.replace_all("-", "", literal=True) + "-" + sequence
@@ -192,5 +192,5 @@ def _check_trailer(table: CellReader, count: int) -> None:
     # The count may follow a 14-digit timestamp with nothing between.
     if int(digits[14:] or digits) != count:
         table.audit.note(
-            f"{table.name} has {count:,} rows, but its trailer says {table.text.trailer!r}. Is the file whole?"
+            f"{table.name} has {count:,} rows, but its trailer says {table.text.trailer!r}. Is it whole?"
         )

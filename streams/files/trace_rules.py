@@ -1,4 +1,4 @@
-"""The cleaning of TRACE reports, after Dick-Nielsen (2009, 2014). No step depends on the order of the rows."""
+"""Cleans TRACE reports, after Dick-Nielsen (2009, 2014). No step depends on the order of the rows."""
 
 from collections import Counter
 

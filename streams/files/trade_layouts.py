@@ -123,7 +123,7 @@ FINRA = _trace(
 )
 WEB_EXPORT = _trace(
     "FINRA's web export",
-    ["status", "contrapartytype|reportingpartytype|2ndmodifier|remuneration"],
+    ["status|asof", "contrapartytype|reportingpartytype|2ndmodifier|remuneration"],
     dict.fromkeys(("cusip", "date", "time", "price", "quantity", "side", "status", "as_of", "settlement"), "")
     | {
         "counterparty": "contrapartytype",

@@ -82,8 +82,8 @@ class Amounts:
             if 2 * sum(count for count, _, _ in suspects) > self._count:
                 _, line, price = suspects[0]
                 raise UserError(
-                    f"{self._table.name}, line {line}: most prices, like {price:g}, look quoted per {unit:,} of face "
-                    f"value. Give --price-per {unit} if they are, or --price-per 100 to take them as written."
+                    f"{self._table.name}, line {line}: most prices, like {price:g}, look quoted per {unit:,} "
+                    f"of face value. Give --price-per {unit} if so, or --price-per 100 if they are right."
                 )
 
 

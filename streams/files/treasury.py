@@ -48,7 +48,7 @@ _SHORT_END, _LONG_END = 2.0, 10.0
 
 
 def read_treasury(paths: Sequence[Path], options: ReadOptions, audit: Audit) -> list[TreasuryQuote]:
-    """A curve for each day, rising. Files may share out the days or the tenors; par yields win over zero rates."""
+    """A curve for each day, rising. Files may share out days or tenors; par yields win over zero rates."""
     par: list[pl.DataFrame] = []
     zero: list[pl.DataFrame] = []
     for table in open_tables(paths, [_SVENSSON, _PAR], options, audit, _KIND):

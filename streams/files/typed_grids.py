@@ -1,4 +1,4 @@
-"""Containers whose cells have types: Parquet, workbooks and JSON. Their cells are read as text, like CSV's."""
+"""Containers whose cells have types: Parquet, workbooks and JSON. The cells are read as text."""
 
 import json
 from collections.abc import Iterator
