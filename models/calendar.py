@@ -16,7 +16,7 @@ def _holidays() -> Ints:
     """The weekdays on which the market is closed, in order."""
     from holidays.financial.sifma import SIFMA  # slow to import, and not every command needs it
 
-    closed = SIFMA(years=range(1996, 2101))
+    closed = SIFMA(years=range(1996, 2101))  # type: ignore[no-untyped-call]
     return np.array(sorted(to_day(date) for date in closed if date.weekday() < 5), dtype=np.int64)
 
 

@@ -46,26 +46,39 @@ class Estimator:
         """Update each issuer that traded on `day`, from the state that `previous` gives for it.
 
         An issuer's result is the same to the bit whatever the order of the prints and whichever other
-        issuers share the call. An issuer whose state comes out not finite is left out, and no other.
+        issuers share the call. An issuer whose update fails numerically is left out, and no other.
         """
         observed, left_out = self.observe(day, prints, bonds, treasury)
-        if not observed.issuers:
-            nothing = np.empty((0, len(self._tenors)))
-            posteriors = Posteriors([], nothing, nothing, nothing, nothing, nothing, np.empty(0))
-        else:
-            posteriors = self._filter.step(
-                [previous(name) for name in observed.issuers], observed, self._tenors
-            )
-        if not posteriors.states or np.isfinite(np.concatenate(posteriors.states)).all():
+        posteriors = self._posteriors(observed, previous)
+        if posteriors is not None:
             return day_estimates(observed, posteriors, left_out, self._tenors, self.settings.recovery)
 
-        failed = [not np.isfinite(state).all() for state in posteriors.states]
-        failed_keys = observed.terms["key"][np.repeat(failed, np.diff(observed.starts))]
-        left_out[(left_out == USED) & np.isin(prints["bond"], failed_keys)] = NUMERICAL_FAILURE
-        sound = left_out == USED
-        others = self.step(day, prints[sound], bonds, treasury, previous)
-        left_out[sound] = others.left_out
-        return replace(others, left_out=left_out)
+        def culprits(seen: BondDays) -> list[Ints]:
+            """The bond keys of the issuers that fail, found by halving a set that does."""
+            keys, middle = seen.terms["key"], seen.starts[len(seen.issuers) // 2]
+            if len(seen.issuers) == 1:
+                return [keys]
+            halves = (
+                self.observe(day, prints[np.isin(prints["bond"], half)], bonds, treasury)[0]
+                for half in (keys[:middle], keys[middle:])
+            )
+            return [k for half in halves if self._posteriors(half, previous) is None for k in culprits(half)]
+
+        failed = np.isin(prints["bond"], np.concatenate(culprits(observed)))
+        left_out[failed & (left_out == USED)] = NUMERICAL_FAILURE
+        return replace(self.step(day, prints[~failed], bonds, treasury, previous), left_out=left_out)
+
+    def _posteriors(self, observed: BondDays, previous: Callable[[str], State | None]) -> Posteriors | None:
+        """None if the update of any issuer fails."""
+        if not observed.issuers:
+            nothing = np.empty((0, len(self._tenors)))
+            return Posteriors([], nothing, nothing, nothing, nothing, nothing, np.empty(0))
+        priors = [previous(name) for name in observed.issuers]
+        try:
+            posteriors = self._filter.step(priors, observed, self._tenors)
+        except (ArithmeticError, ValueError):  # LinAlgError is a ValueError
+            return None
+        return posteriors if np.isfinite(np.concatenate(posteriors.states)).all() else None
 
     def observe(
         self, day: int, prints: Records, bonds: BondTable, treasury: TreasuryQuote
@@ -93,14 +106,14 @@ class Estimator:
     def quotes(
         self, state: State, bonds: BondTable, rows: Ints, day: int, treasury: TreasuryQuote
     ) -> tuple[Prices, Floats, Floats]:
-        """One issuer's prices, with each bond's Z-spread in bp at that price and on the curve alone."""
+        """One issuer's prices, each bond's Z-spread in bp there, and that of a new bond paying the same."""
         prices = self.price([state] * len(rows), bonds, rows, day, treasury)
         priced = np.flatnonzero(np.isfinite(prices.price))
         fair_z_bp, curve_z_bp = np.full((2, len(rows)), np.nan)
         if len(priced):
             terms, curve = bonds.terms.take(np.asarray(rows)[priced]), zero_curve(treasury)
             flows = cash_flows(terms, day, curve)
-            terms["key"] = _NO_BOND  # so that nothing learnt of the bond itself applies
+            terms["key"], terms["amount"] = _NO_BOND, 0  # an ordinary bond that has never traded
             on_curve = self._filter.price([state] * len(priced), terms, int(day), curve)
             fair_z_bp[priced] = z_spreads(flows, prices.price[priced])[0] * 1e4
             curve_z_bp[priced] = z_spreads(flows, on_curve.price)[0] * 1e4

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from models.arrays import Floats, Ints, Records
-from models.compiled import kernel
+from models.compiled import kernel, routine
 from models.prints import DEALER, NO_TIME
 
 # Half the bid-ask spread in points, for a million dollars of a seven-year bond at par. It is also taken as
@@ -45,7 +45,7 @@ def mid_prices(prints: Records, starts: Ints, years: Floats) -> tuple[Floats, Fl
     return mid, scatter, one_sided, volume
 
 
-@kernel
+@routine
 def _fill(table: Floats, prints: Records, years: float) -> None:
     """One row for each print, with a customer's price moved half the spread toward mid."""
     round_lot_noise = _HALF_SPREAD * math.sqrt(min(years, _LONGEST_YEARS) / 7)
@@ -63,7 +63,7 @@ def _fill(table: Floats, prints: Records, years: float) -> None:
         table[j, _WEIGHT] = math.exp(math.log(2) * (time - _NOON) / _HALF_LIFE_SECONDS) / noise**2
 
 
-@kernel
+@routine
 def _robust_mean(table: Floats, scratch: Floats) -> tuple[float, float, float]:
     """Tukey's biweight mean, started from the median of the latest prints."""
     if len(table) == 1:
@@ -88,7 +88,7 @@ def _robust_mean(table: Floats, scratch: Floats) -> tuple[float, float, float]:
     return mid, max(math.sqrt(variance), deviation - noise), abs(net_side)
 
 
-@kernel
+@routine
 def _recent_level(table: Floats, scratch: Floats) -> tuple[float, float, float]:
     """The median price, median absolute deviation and median noise of the latest prints."""
     first = max(len(table) - _RECENT_PRINTS, 0)
@@ -106,13 +106,13 @@ def _recent_level(table: Floats, scratch: Floats) -> tuple[float, float, float]:
     return level, _median(values), noise
 
 
-@kernel
+@routine
 def _median(column: Floats) -> float:
     _sort_rows(column)
     return float(column[(len(column) - 1) // 2, 0] + column[len(column) // 2, 0]) / 2
 
 
-@kernel
+@routine
 def _sort_rows(table: Floats) -> None:
     """Shell's sort, by the first column in which two rows differ."""
     count, width = table.shape

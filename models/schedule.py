@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from models.arrays import Floats
-from models.compiled import kernel
+from models.compiled import routine
 from models.day_count import (
     ACT_360,
     ACT_365,
@@ -30,12 +30,12 @@ class Cycle(NamedTuple):
     step: int
 
 
-@kernel
+@routine
 def _months_apart(bond: Terms) -> int:
     return int(max(12 // max(bond["frequency"], 1), 1))
 
 
-@kernel
+@routine
 def _cycle(bond: Terms) -> Cycle:
     """The first coupon sets the cycle if it is known, and the maturity otherwise."""
     anchor = bond["maturity"] if bond["first_coupon"] == NO_DAY else bond["first_coupon"]
@@ -47,25 +47,25 @@ def _cycle(bond: Terms) -> Cycle:
     return Cycle(month, day, _months_apart(bond))
 
 
-@kernel
+@routine
 def _date(cycle: Cycle, n: int) -> int:
     return day_in_month(cycle.month + n * cycle.step, cycle.day)
 
 
-@kernel
+@routine
 def _period(cycle: Cycle, day: int) -> int:
     """The n for which date n <= day < date n + 1."""
     n = (month_and_day(day)[0] - cycle.month) // cycle.step
     return n if _date(cycle, n) <= day else n - 1
 
 
-@kernel
+@routine
 def _periods_elapsed(cycle: Cycle, day: int) -> float:
     n = _period(cycle, day)
     return n + (day - _date(cycle, n)) / (_date(cycle, n + 1) - _date(cycle, n))
 
 
-@kernel
+@routine
 def _years(day_count: int, cycle: Cycle, start: int, end: int) -> float:
     """The fraction of a year's interest that is earned from `start` to `end`."""
     if day_count == ACT_360:
@@ -77,7 +77,7 @@ def _years(day_count: int, cycle: Cycle, start: int, end: int) -> float:
     return days_360(start, end, day_count == THIRTY_EUROPEAN, cycle.day >= 30) / 360
 
 
-@kernel
+@routine
 def _current_period(bond: Terms, cycle: Cycle, settlement: int) -> tuple[int, int]:
     """The day on which the coming coupon began to accrue, and that coupon's place in the cycle."""
     dated = bond["dated_date"]
@@ -92,7 +92,7 @@ def _current_period(bond: Terms, cycle: Cycle, settlement: int) -> tuple[int, in
     return _date(cycle, n), n + 1
 
 
-@kernel
+@routine
 def first_settlement(bond: Terms, settlement: int) -> int:
     """A new issue cannot settle before its dated date.
 
@@ -103,7 +103,7 @@ def first_settlement(bond: Terms, settlement: int) -> int:
     return dated if settlement < dated <= settlement + _WHEN_ISSUED_DAYS else settlement
 
 
-@kernel
+@routine
 def accrued_interest(bond: Terms, day: int, settlement: int) -> float:
     """Per 100, for a trade on `day`. From its default date a bond trades flat."""
     if NO_DAY < bond["default_date"] <= day or settlement >= bond["maturity"]:
@@ -114,7 +114,7 @@ def accrued_interest(bond: Terms, day: int, settlement: int) -> float:
     return coupon * _years(bond["day_count"], cycle, start, settlement)
 
 
-@kernel
+@routine
 def years_to(bond: Terms, settlement: int, day: int) -> float:
     """Years on the bond's own day count, such that what has accrued and what is left make a whole period."""
     cycle = _cycle(bond)
@@ -122,13 +122,13 @@ def years_to(bond: Terms, settlement: int, day: int) -> float:
     return _years(bond["day_count"], cycle, start, day) - _years(bond["day_count"], cycle, start, settlement)
 
 
-@kernel
+@routine
 def most_payments(bond: Terms, settlement: int) -> int:
     """An upper bound on what `write_payments` writes."""
     return int(max(bond["maturity"] - settlement, 0) // (30 * _months_apart(bond)) + 3)
 
 
-@kernel
+@routine
 def write_payments(bond: Terms, settlement: int, time: Floats, amount: Floats) -> int:
     """Write the payments due after `settlement`, in years from it and per 100, and return their number."""
     maturity, coupon, day_count = bond["maturity"], bond["coupon"], bond["day_count"]

@@ -2,9 +2,8 @@
 
 from typing import TypeVar
 
-from numba.extending import register_jitable
-
 from models.arrays import Floats
+from models.compiled import routine
 
 _Degrees = TypeVar("_Degrees", float, Floats)
 
@@ -17,7 +16,7 @@ _G4 = (79 * _Z**9 + 776 * _Z**7 + 1482 * _Z**5 - 1920 * _Z**3 - 945 * _Z) / 9216
 _G5 = (27 * _Z**11 + 339 * _Z**9 + 930 * _Z**7 - 1782 * _Z**5 - 765 * _Z**3 + 17955 * _Z) / 368640
 
 
-@register_jitable
+@routine
 def t_quantile_975(degrees: _Degrees) -> _Degrees:
     """The 97.5% point, within 0.0002 from 4 degrees of freedom up. Takes arrays, and works in a kernel."""
     x = 1 / degrees

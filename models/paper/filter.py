@@ -69,7 +69,7 @@ class PaperFilter:
         first = np.concatenate([head, np.zeros(free), np.eye(free).ravel() / settings.ridge])
         flat = np.array([first if state is None else state for state in previous]).reshape(-1, len(first))
         mu, lam = flat[:, 3 : 3 + free], flat[:, 3 + free :].reshape(-1, free, free)
-        days = trading_index(np.array([day])) - trading_index(flat[:, 0].astype(np.int64))
+        days = (trading_index(np.array([day])) - trading_index(flat[:, 0].astype(np.int64))).astype(float)
         return NormalInverseGamma(mu, lam, flat[:, 1], flat[:, 2]).time_step(
             days * settings.delta_squared, days * settings.epsilon, days * settings.added_diagonal
         )
