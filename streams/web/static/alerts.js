@@ -1,7 +1,7 @@
 // Alert cards: the current status of an episode, and why it fired.
 
 import { element, issuerLink, span, tableRows } from "./dom.js";
-import { isOpen } from "./feed.js";
+import { isOpen, market } from "./feed.js";
 import { bp, number } from "./format.js";
 
 const SHOWN = 100;
@@ -17,7 +17,9 @@ export function drawAlerts(list, alerts, { named, none }) {
   cards.forEach((node, index) => list.children[index] === node || list.insertBefore(node, list.children[index] ?? null));
 }
 
-const key = (alert) => `${alert.sequence} ${alert.id}`;
+// The message says only that the day was open when it was sent.
+const isProvisional = (alert) => alert.provisional && alert.date >= market.freshness.date;
+const key = (alert) => `${alert.sequence} ${isProvisional(alert)} ${alert.id}`;
 
 function card(alert, named) {
   const title = named ? element("a", { href: issuerLink(alert.issuer), dir: "auto" }, alert.issuer) : span("", alert.rule);
@@ -25,16 +27,18 @@ function card(alert, named) {
   const move = element("span", {}, `${size >= 0.5 ? "+" : ""}${number(size)} bp `, named ? span("faint", alert.rule) : null);
   const since = !named && alert.opened !== alert.date ? `${alert.opened} to ` : "";
   const when = span("faint", since + alert.date);
-  if (alert.provisional) when.prepend(span("state provisional", "prov. "));
+  if (isProvisional(alert)) when.prepend(span("state provisional", "prov. "));
   return element(
     "li",
     { class: `alert ${alert.status} ${isOpen(alert) ? "open" : ""}`, "data-key": key(alert) },
     element("header", {}, title, span(`status ${alert.status}`, alert.status)),
     element("p", { class: "move" }, move, when),
-    element("p", { class: "why" }, alert.summary),
+    element("p", { class: "why" }, ...withWholeDates(alert.summary)),
     evidence(alert),
   );
 }
+
+const withWholeDates = (text) => text.split(/(\d{4}-\d\d-\d\d)/).map((part, i) => (i % 2 ? element("time", {}, part) : part));
 
 function evidence({ bonds = [], prints = [] }) {
   if (!bonds.length && !prints.length) return null;

@@ -24,7 +24,7 @@ export function figures(row) {
     return figure(`Δ ${days}d`, span(direction(value, Math.sqrt(days)), signed(value)), "bp");
   };
   return [
-    figure(`${years(row.tenor)} spread`, span(style, bp(row.spread_bp)), "bp"),
+    figure(`${years(row.tenor)} spread`, span(style, bp(row.spread_bp)), style ? "bp, extrapolated" : "bp"),
     figure("95% band", range(row.lower_bp, row.upper_bp, number)),
     figure(`PD ${years(row.tenor)}, risk-neutral`, span(style, percent(row.default_probability))),
     ...[1, 5, 20].map(change),

@@ -25,7 +25,7 @@ function draw() {
 }
 
 function drawAlertList() {
-  const wanted = `${market.alertsVersion} ${alertFilter}`;
+  const wanted = `${market.alertsVersion} ${market.freshness?.date} ${alertFilter}`;
   if (wanted === alertsDrawn) return;
   alertsDrawn = wanted;
   const alerts = [...market.alerts.values()].reverse().filter((alert) => alertFilter === "all" || isOpen(alert));

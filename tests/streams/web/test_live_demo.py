@@ -1,0 +1,59 @@
+import asyncio
+import json
+import re
+
+from playwright.async_api import expect
+
+from state.redis_view import RedisView
+from streams.demo.processes import Child, running
+from streams.kafka.topics import Topics
+from streams.redis_connection import connect
+from streams.settings import Settings
+from streams.web.issuer_days import SPREAD, rounded
+from streams.web.snapshot import read_snapshot
+from tests.commands import COMMAND
+from tests.streams.web.chromium import needs_chromium, opened
+from tests.streams.web.made_files import ISSUERS, SCRIPT, prints, write_files
+from tests.streams.web.made_market import THU
+from tests.topic_io import send
+
+
+@needs_chromium
+def test_the_demos_page_updates_live_and_an_issuer_named_script_stays_text(tmp_path):
+    arguments = [*COMMAND, "demo", "--port", "0", "--live-days", "0", *write_files(tmp_path)]
+    with running(Child("demo", arguments, tmp_path / "demo.log")) as demo:
+        demo.wait_until(lambda: "The dashboard stays" in demo.output(), seconds=240)
+        url = re.search(r"Dashboard: (\S+)", demo.output())[1]
+        broker, redis = re.search(r"Broker (\S+) and Redis (\S+)", demo.output()).groups()
+        settings = Settings(broker=broker, redis=redis)
+        shown = asyncio.run(watch_a_jump(url, settings))
+        assert asyncio.run(stored_history(settings)) == shown  # what a server that starts now would show
+
+
+async def watch_a_jump(url, settings):
+    async with opened(url) as page:
+        await expect(page.locator(".rows a")).to_have_count(len(ISSUERS))
+        assert set(await page.locator(".rows a").all_inner_texts()) == set(ISSUERS)
+        row = page.locator(".rows .row", has_text=SCRIPT)
+        await expect(row).to_contain_text("final")
+
+        jump = json.dumps(prints(SCRIPT, THU, wider_bp=150)).encode()
+        await asyncio.to_thread(send, settings, Topics(settings.prefix).prints, [jump])
+        await expect(row).to_contain_text("prov.")
+        await expect(row.locator('[data-column="change1"]')).to_have_text(re.compile(r"^\+1[2-6]\d\.\d$"))
+        await expect(page.locator("#alerts .open a").first).to_have_text(SCRIPT)
+
+        await row.click()
+        await expect(page.locator("h1")).to_have_text(SCRIPT)
+        await expect(page.locator("#bonds tbody tr")).to_have_count(3)
+        await expect(page.locator("#history-chart .point").first).to_be_visible()
+        assert await page.locator("body script").count() == 0
+        return (await (await page.request.get(url + "api/history", params={"issuer": SCRIPT})).json())[
+            "spread_bp"
+        ]
+
+
+async def stored_history(settings):
+    async with connect(settings) as client:
+        issuers = await read_snapshot(RedisView(client, settings.prefix), settings.history_days)
+    return rounded(issuers[SCRIPT].standing()["bp"][:, SPREAD, settings.tenors.index(5)])
