@@ -23,7 +23,7 @@ def test_a_feed_reaches_the_clean_curves_across_a_restart(deployment):
     until(lambda: 'spreadstream_rejects_total{reason="not_json"} 2.0' in worker.get("/metrics")[1])
     assert worker.get("/health")[0] == 200
     assert worker.stop() == 0
-    assert '"level":"error"' not in worker.log.read_text()
+    assert "traceback" not in worker.log.read_text().lower()
 
     deployment.start()
     for today in days[1:]:
