@@ -1,6 +1,7 @@
 """The `spreadstream` command in a process of its own, as a user runs it."""
 
 import os
+import re
 import subprocess
 import sys
 
@@ -21,5 +22,5 @@ def refusal(result):
     """The message of a command that failed as it should: with one error, and no traceback."""
     assert result.returncode != 0
     assert "Traceback" not in result.stderr
-    assert result.stderr.count("Error: ") == 1, result.stderr
+    assert len(re.findall("^Error: ", result.stderr, re.MULTILINE)) == 1, result.stderr
     return result.stderr

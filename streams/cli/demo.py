@@ -29,7 +29,7 @@ _PORT, _LIVE_DAYS, _SPEED = 8080, 25, 2000
 @click.option(
     "--live-days",
     type=click.IntRange(min=0),
-    help=f"Pace the last days, at most half of all.  [default: {_LIVE_DAYS}; with --exit, only given --speed]",
+    help=f"Days to pace, at most half of all.  [default: {_LIVE_DAYS}; 0 with --exit and no --speed]",
 )
 @click.option(
     "--speed", type=float, callback=positive, metavar="X", help=f"Times real time.  [default: {_SPEED}]"
@@ -62,6 +62,8 @@ def command(
 
     if port is None:
         port = _PORT if is_free(_PORT) else 0
+    elif port and not is_free(port):
+        raise click.ClickException(f"Port {port} is not free. --port 0 takes any that is.")
     if live_days is None:
         live_days = 0 if exit_after and speed is None else _LIVE_DAYS
     issuers = given["issuers"]

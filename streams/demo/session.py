@@ -90,7 +90,10 @@ async def _play(deployment: Deployment, inputs: Inputs, plan: Plan, watch: Watch
     except asyncio.CancelledError:
         say("", "Stopped before the end of the replay.", *watch.summary())
         raise
-    say("", "The replay is complete.", *(f"  {count:,} {name}" for name, count in status["counts"].items()))
+    say("", "The replay is complete. The worker counted:")
+    for name, count in status["counts"].items():
+        if not name.startswith(("curves:", "alerts:")):
+            say(f"  {count:,} {name.replace('_', ' ').replace(':', ': ')}")
     if status["waiting"]:
         say(f"  {status['waiting']:,} prints have no bond terms or no Treasury curve, and were not used")
     say(*watch.summary())

@@ -89,7 +89,7 @@ async def check_broker(settings: Settings) -> None:
         servers = []
     if (
         not servers
-        or "/" in settings.broker
+        or set("/@") & set(settings.broker)
         or not all(host and 0 < port < 65536 for host, port, _ in servers)
     ):
         raise UserError("The broker must be HOST:PORT, or several with commas between them")
