@@ -1,0 +1,41 @@
+# Each target builds .venv as it needs it, from Python 3.11 or later. ARGS goes to the command.
+PYTHON ?= $(shell for python in python3 python3.11 python3.12 python3.13 python3.14; do \
+	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$python && break; done)
+BIN := .venv/bin
+NEW_ENVIRONMENT = $(or $(PYTHON),$(error Python 3.11 or later is needed: give its path as PYTHON=)) -m venv
+
+.PHONY: demo test test-kafka lint bench constraints
+.NOTPARALLEL:
+
+demo: .venv/.with-embedded
+	$(BIN)/spreadstream demo $(ARGS)
+
+test: .venv/.with-embedded .venv/.with-test
+	$(BIN)/python -m pytest $(ARGS)
+
+test-kafka: .venv/.with-embedded .venv/.with-test
+	$(BIN)/python -m tests.on_kafka $(ARGS)
+
+lint: .venv/.with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/.with-bench .venv/.with-embedded .venv/.with-test
+	$(BIN)/python -m benchmarks $(ARGS)
+
+# Pins the newest versions that pyproject.toml allows.
+constraints:
+	$(NEW_ENVIRONMENT) --clear .venv-pins
+	.venv-pins/bin/python -m pip install --quiet -e '.[embedded,test,lint,bench]'
+	.venv-pins/bin/python -m pip freeze --exclude-editable >constraints.txt
+	rm -rf .venv-pins
+
+$(BIN)/pip:
+	$(NEW_ENVIRONMENT) .venv
+
+.venv/.with-%: pyproject.toml constraints.txt | $(BIN)/pip
+	@echo "Installing the project with its $* extra. The first install takes a minute or two."
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[$*]'
+	@touch $@
