@@ -19,6 +19,8 @@ from models.spread.state import (
     LOOSE,
     MOVE,
     OFFSET,
+    RATE,
+    RATE_CHANGE,
     RATES,
     RATES_SLOPE,
     REVISION,
@@ -28,11 +30,12 @@ from models.spread.state import (
     Belief,
 )
 
-_SHAPE_DAYS = 500.0  # a curve returns to the usual shape over about two years
+_SHAPE_DAYS, _OFFSET_DAYS = 500.0, 200.0  # over which a curve returns to the usual shape, and a bond to it
+_GRADUAL_RATES_BP = 10.0  # a larger move is taken to be the morning's news, which prints have seen
 _ACTIVITY_KEPT, _REVISION_KEPT = 0.98, 0.9  # a day
 _RATE_SLOPE_SHARE = 0.5  # of the deviation of the rates' level
 _TILT_SHARE, _BEND_SHARE, _OFFSET_SHARE = 0.3, 0.1, 0.03  # of the deviation of a move in level
-_INVERTING_BP, _MOST_TILT = 1000.0, 3.0
+_INVERTING_BP, _MOST_TILT = 1500.0, 3.0
 
 
 class Clock(NamedTuple):
@@ -40,6 +43,7 @@ class Clock(NamedTuple):
     elapsed: int  # trading days since the state's day
     treasury_day: int
     stale: int  # trading days since the Treasury curve's day
+    rate: float  # its five-year zero rate, in bp
 
 
 @routine
@@ -61,7 +65,7 @@ def advance(belief: Belief, clock: Clock, p: Parameters) -> tuple[float, float]:
     # x = Fx and P = FPFᵀ, with F diagonal. The rates' error lasts as long as its Treasury curve is in use.
     same_curve = clock.treasury_day == header[TREASURY_DAY]
     curve_kept = math.exp(-days / _SHAPE_DAYS)
-    offset_kept = math.exp(-days * (p["offset_drift_bp"] / p["offset_bp"]) ** 2 / 2)
+    offset_kept = math.exp(-days / _OFFSET_DAYS)
     kept = np.empty(len(mean))
     for i in range(len(mean)):
         kept[i] = curve_kept if i < RATES else offset_kept if i >= CORE else 1.0 if same_curve else 0.0
@@ -84,7 +88,7 @@ def advance(belief: Belief, clock: Clock, p: Parameters) -> tuple[float, float]:
     rate_variance = (min(clock.elapsed, clock.stale) if same_curve else clock.stale) * p["rate_move_bp"] ** 2
     add_rate_error(covariance, rate_variance)
 
-    offset_variance = (1 - offset_kept**2) * sigma2 * (scale * p["offset_bp"]) ** 2
+    offset_variance = (1 - offset_kept**2) * _OFFSET_DAYS / 2 * sigma2 * (scale * p["offset_drift_bp"]) ** 2
     for i in range(len(bonds)):
         slot = int(bonds[i, SLOT])
         if slot == LOOSE:
@@ -92,7 +96,10 @@ def advance(belief: Belief, clock: Clock, p: Parameters) -> tuple[float, float]:
             bonds[i, VARIANCE] = offset_kept**2 * bonds[i, VARIANCE] + offset_variance
         else:
             covariance[slot, slot] += offset_variance
-    header[DAY], header[TREASURY_DAY] = clock.day, clock.treasury_day
+    if days > 0:
+        change = (clock.rate - header[RATE]) / days if clock.stale == 0 else 0.0
+        header[RATE_CHANGE] = min(max(change, -_GRADUAL_RATES_BP), _GRADUAL_RATES_BP)
+    header[DAY], header[TREASURY_DAY], header[RATE] = clock.day, clock.treasury_day, clock.rate
     return level_variance, rate_variance
 
 

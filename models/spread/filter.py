@@ -32,7 +32,7 @@ class SpreadFilter:
     def step(self, previous: Sequence[State | None], observed: BondDays, tenors: Floats) -> Posteriors:
         day, treasury_day = int(observed.day), int(observed.treasury.day)
         terms, marks, starts = observed.terms, _marks(observed), observed.starts.tolist()
-        loadings = _loadings(tuple(tenors.tolist()))
+        loadings, rate = _loadings(tuple(tenors.tolist())), _five_year_rate(observed.treasury)
         out, log_evidence = np.empty((len(previous), OUTPUTS, len(tenors))), np.empty(len(previous))
         states = []
         for i, state in enumerate(previous):
@@ -47,6 +47,7 @@ class SpreadFilter:
                 0 if state is None else _elapsed(int(state[DAY]), day),
                 treasury_day,
                 observed.stale_days,
+                rate,
                 loadings,
                 out[i],
                 self._parameters,
@@ -60,6 +61,7 @@ class SpreadFilter:
     def price(self, states: Sequence[State], terms: Records, day: int, treasury: ZeroCurve) -> Prices:
         day, terms = int(day), np.ascontiguousarray(terms)
         flows, stale = cash_flows(terms, day, treasury), max(trading_days_between(treasury.day, day), 0)
+        rate = _five_year_rate(treasury)
         starts, prices = flows.flow_starts.tolist(), np.empty((3, len(states)))
         for i, state in enumerate(states):
             payments = slice(starts[i], starts[i + 1])
@@ -73,6 +75,7 @@ class SpreadFilter:
                 _elapsed(int(state[DAY]), day),
                 int(treasury.day),
                 stale,
+                rate,
                 self._parameters,
             )
         return Prices(*prices)
@@ -85,6 +88,10 @@ def _marks(observed: BondDays) -> Records:
         marks[name] = getattr(observed, name)
     marks["first_flow"], marks["end_flow"] = observed.flow_starts[:-1], observed.flow_starts[1:]
     return marks
+
+
+def _five_year_rate(treasury: ZeroCurve) -> float:
+    return float(np.interp(5.0, treasury.times, treasury.zeros)) / BP
 
 
 def _for_kernel(state: State) -> State:

@@ -17,6 +17,7 @@ from models.spread.update import Fit, update
 _JUMP_BP = 10.0  # the scale of a jump's Cauchy distribution
 _WORTH_TESTING = 0.5  # of that scale
 _MOST_JUMP_CHANCE = 0.3
+_MOST_UNCONFIRMED = 0.2  # enough doubt that the same price on a second day is believed
 _WILD_RATES_CHANCE, _WILD_RATES = 0.03, 3.3  # on a few days a year, rates move this many times as far
 
 
@@ -65,8 +66,10 @@ def explain(
     log_jump = jump.log_evidence + math.log(chance * ratio)
 
     log_evidence = max(log_quiet, log_jump) + math.log(1 + math.exp(-abs(log_quiet - log_jump)))
-    jumped = log_jump > log_quiet and _confirmed(jump, marks)
-    rejected = math.exp((log_quiet if jumped else log_jump) - log_evidence)
+    probability = math.exp(log_jump - log_evidence)
+    if not _confirmed(jump, marks):
+        probability = min(probability, _MOST_UNCONFIRMED)
+    jumped, rejected = probability > 0.5, min(probability, 1 - probability)
     for i in range(len(doubt)):
         doubt[i] = math.sqrt(rejected) * (jump.mean[i] - quiet.mean[i])
     chosen = jump if jumped else quiet

@@ -28,7 +28,7 @@ _ACTIVITY_RATE, _MOST_SURPRISE, _LEAST_ACTIVITY, _MOST_ACTIVITY = 0.1, 8.0, 0.25
 _COUPON_RATE = 0.01
 # The share of a stray's squared error that may be the bond's own lasting move, if it is new and if not.
 _REPRICED_NEW, _REPRICED = 0.8, 0.01
-_PRINT_NOISE_DAYS = 10.0
+_PRINT_NOISE_DAYS, _MOST_SCATTER = 10.0, 25.0
 
 
 @routine
@@ -61,7 +61,9 @@ def learn_bonds(
 
         per_bp = mark["dirty"] * mark["duration"] * BP
         scatter = (mark["scatter"] / per_bp) ** 2 / round_lot_noise(header, per_bp, scale, p)
-        one_print = lot_factor(mark["volume"] / mark["prints"]) + min(scatter, 25.0)
+        # A few large trades make most of the volume, so the usual print is well under the mean size.
+        usual_lot = mark["volume"] / mark["prints"] ** 1.5
+        one_print = lot_factor(usual_lot) * (1 + mark["one_sided"]) + min(scatter, _MOST_SCATTER)
         bond[SEEN] += 1
         bond[PRINT_NOISE] += (one_print - bond[PRINT_NOISE]) / min(bond[SEEN], _PRINT_NOISE_DAYS)
 

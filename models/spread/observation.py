@@ -18,9 +18,11 @@ from models.spread.state import (
     COUPON,
     DAY,
     GAMMA,
+    LAG,
     LOOSE,
     MOVE,
     OFFSET,
+    RATE_CHANGE,
     RATES,
     RATES_SLOPE,
     RETAIL,
@@ -161,6 +163,7 @@ def write_effects(bond: Terms, premium: float, header: Floats, p: Parameters, h:
         # Such notes are mostly callable at par, so they do not rise above it; an old issue's rump does.
         above_par = (premium + math.hypot(premium, _PREMIUM_BLUR_BP)) / 2
         h[RETAIL_PREMIUM] = retail * above_par / 100 / (1 + (age / 6) ** 4)
+    h[LAG] = -header[RATE_CHANGE]  # bonds trade through the day, and the Treasury curve is the close
     h[RATES], h[RATES_SLOPE], h[MOVE] = 1.0, 2 * math.exp(-years / 8) - 1, 0.0
 
 

@@ -28,13 +28,14 @@ def price_bond(
     elapsed: int,
     treasury_day: int,
     stale: int,
+    rate: float,
     p: Parameters,
 ) -> tuple[float, float, float]:
     """The clean price of the one bond in `terms`, and the lower and upper ends of its band."""
     level = level_of(state[HEADER:])
     bonds, rows = roster(state, terms, offset_variances(terms, level, p), day, elapsed)
     belief = unpack(state, bonds[rows[0] : rows[0] + 1], len(terms))
-    advance(belief, Clock(day, elapsed, treasury_day, stale), p)
+    advance(belief, Clock(day, elapsed, treasury_day, stale, rate), p)
     header, bond, mean = belief.header, belief.bonds[0], belief.mean
 
     phi, h = basis_at(times), np.empty(CORE)

@@ -17,6 +17,7 @@ from models.spread.state import (
     FIELDS,
     GAMMA,
     HEADER,
+    LAG,
     RETAIL,
     RETAIL_NEW,
     RETAIL_PREMIUM,
@@ -89,6 +90,7 @@ def add_prior(belief: Belief, level: float, kept: float, p: Parameters) -> None:
         (RETAIL, scale * 20.0, scale * 30.0),
         (RETAIL_NEW, 0.0, scale * 40.0),
         (RETAIL_PREMIUM, 60.0, 40.0),
+        (LAG, 0.1, 0.1),
     ):
         mean[k] += (1 - kept) * usual
         covariance[k, k] += fresh * deviation**2

@@ -15,11 +15,13 @@ from models.spread.algebra import ordered, routine
 from models.spread.basis import CURVE
 
 # The header. σ² ~ InverseGamma(ALPHA, GAMMA), and the stored covariance is Λ·GAMMA / ALPHA.
-DAY, BONDS, JOINT, TREASURY_DAY, ALPHA, GAMMA, USUAL_COUPON, ACTIVITY, BAND, REVISION = range(10)
+DAY, BONDS, JOINT, ALPHA, GAMMA, USUAL_COUPON, ACTIVITY, BAND = range(8)
+TREASURY_DAY, RATE, RATE_CHANGE, REVISION = range(8, 12)
 HEADER = REVISION + CURVE
 
-# The core: the curve, the effects of a bond's terms, the Treasury curve's error, and the day's level move.
-COUPON, RETAIL, RETAIL_NEW, RETAIL_PREMIUM, RATES, RATES_SLOPE, MOVE, CORE = range(CURVE, CURVE + 8)
+# The core: the curve, the effects of a bond's terms, the share of the day's move in rates that prints have
+# yet to see, a stale Treasury curve's error, and the day's move in level.
+COUPON, RETAIL, RETAIL_NEW, RETAIL_PREMIUM, LAG, RATES, RATES_SLOPE, MOVE, CORE = range(CURVE, CURVE + 9)
 
 # A bond's row. SLOT is its place in the covariance, and SEEN a fading count of the days on which it traded.
 KEY, MATURITY, SLOT, SEEN, OFFSET, VARIANCE, PRINT_NOISE, FIELDS = range(8)

@@ -45,6 +45,7 @@ def step_issuer(
     elapsed: int,
     treasury_day: int,
     stale: int,
+    rate: float,
     tenors: Floats,
     out: Floats,
     p: Parameters,
@@ -63,7 +64,7 @@ def step_issuer(
     for t in range(len(earlier_variance)):
         earlier_variance[t] = quadratic(belief.covariance, tenors[0, t], CURVE)
 
-    level_variance, rate_variance = advance(belief, Clock(day, elapsed, treasury_day, stale), p)
+    level_variance, rate_variance = advance(belief, Clock(day, elapsed, treasury_day, stale, rate), p)
     follow_coupons(belief, terms)
     about, passes = belief.mean, 0
     while True:
