@@ -54,7 +54,8 @@ def main(
                 sys.excepthook(type(error), error, error.__traceback__)
                 found, failed = [Row(name, f"FAILED: {type(error).__name__}", met=False)], True
             rows += found
-            click.echo("\n".join(f"  {row.measure}: {row.figure}" for row in found), err=True)
+            for row in found:
+                click.echo(f"  {row.measure}: {row.figure}  {row.beside}", err=True)
             click.echo(f"  took {time.monotonic() - started:.0f} s", err=True)
     click.echo(f"\n{title}\n\n{markdown(rows)}")
     sys.exit(failed)

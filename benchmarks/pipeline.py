@@ -73,8 +73,13 @@ class Pipeline(Deployment):
 
     def catch_up(self, date: str) -> None:
         """Wait until the day is closed and nothing is unread, and check that every message was counted."""
+
+        def all_read() -> bool:
+            self.check_worker()
+            return not self.status()["lag"]
+
         self.wait_closed(date)
-        until(lambda: self.check_worker() or not self.status()["lag"], PATIENCE, "the lag to clear")
+        until(all_read, PATIENCE, "the lag to clear")
         counts = self.counts()
         require_count("messages read", counts["read"], self.feeder.sent)
         require_count("prints routed", counts["routed"], self.feeder.sent - counts["closes"])

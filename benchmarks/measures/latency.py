@@ -36,7 +36,8 @@ class _Delays(NamedTuple):
 
 
 def measure(bench: Bench) -> list[Row]:
-    workload, ours, echoes = bench.workload(max(10, _WARM_DAYS + bench.runs)), [], []
+    workload = bench.workload(max(10, _WARM_DAYS + bench.runs))
+    ours, echoes = list[_Delays](), list[_Delays]()
     with bench.pipeline(workload) as pipeline, bench.pipeline(workload) as plain:
         pipeline.feeder.send_days(workload.dates[:_WARM_DAYS])
         pipeline.start()
@@ -45,6 +46,8 @@ def measure(bench: Bench) -> list[Row]:
         with running(Child("echo", command, plain.folder / "echo.log", ENVIRONMENT)):
             for prints in islice(live_prints(workload, pipeline.settings, _WARM_DAYS), bench.runs):
                 timed = min(_SECONDS * PER_SECOND, len(prints) // 2)
+                if not echoes:  # untimed, while Java compiles the broker's path for small requests
+                    _delays(plain, prints[: 2 * timed], timed, Listener.echoes)
                 echoes.append(_delays(plain, prints[-2 * timed :], timed, Listener.echoes))
                 ours.append(_delays(pipeline, prints, timed, Listener.curves))
                 pipeline.feeder.close(prints[0].date)

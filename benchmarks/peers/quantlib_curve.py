@@ -40,7 +40,7 @@ class FittedCurve:
     def median_miss(self) -> float:
         """Of the last fit, in price points."""
         return statistics.median(
-            abs(ql.BondFunctions.cleanPrice(bond, self._curve, self._settlement) - price)
+            abs(float(ql.BondFunctions.cleanPrice(bond, self._curve, self._settlement)) - price)
             for bond, price in zip(self._bonds, self._prices, strict=True)
         )
 
