@@ -1,4 +1,4 @@
-"""The issuers' stocks. They fall as spreads widen, and no premium for credit risk is built in."""
+"""The issuers' stocks. They fall as spreads widen and rise as they tighten, and riskier ones swing more."""
 
 import numpy as np
 

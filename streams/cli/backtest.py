@@ -88,8 +88,9 @@ def command(out: Path, image: str, **flags: Any) -> None:
     table = Table(
         "Yearly figures", *(Column(title, justify="right") for title in _SHOWN), box=None, pad_edge=False
     )
+    plain = str.maketrans("−–", "--")  # not every terminal has the typographic signs
     for row in statistics.iter_rows(named=True):
-        cells = (shown(row[name], spec).replace("−", "-") for name, spec in _SHOWN.values())
+        cells = (shown(row[name], spec).translate(plain) for name, spec in _SHOWN.values())
         table.add_row(LABELS[row["portfolio"]], *cells)
     Console().print(table)
     click.echo("\n".join(["", *lines]))

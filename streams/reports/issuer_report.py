@@ -54,7 +54,7 @@ def report(fitted: Path, view: View, options: ReadOptions, out: Path, image: str
     names = [_named(name, list(rows), day) for name in view.issuers] or telling_pair(table)
     latest, earlier = ({name: rows[name][column] for name in names} for column in ("row", "row_before"))
     figures = {
-        "history": history_figure(curves, spread, latest, f"{view.tenor:g}-year spread, with its 95% band"),
+        "history": history_figure(curves, spread, view.tenor, latest),
         "curves": curves_figure(curves, latest, earlier),
     }
     out.mkdir(parents=True, exist_ok=True)

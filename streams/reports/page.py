@@ -15,8 +15,9 @@ def write_page(path: Path, figures: Mapping[str, Figure], image: str, **values: 
     """Fill the template of the page's own name. `image` is the format of the figures' files."""
     embedded = {}
     for name, figure in figures.items():
-        path.with_name(f"{name}.{image}").write_bytes(render(figure, image))
-        embedded[name] = "data:image/svg+xml;base64," + base64.b64encode(render(figure, "svg")).decode()
+        drawn = {kind: render(figure, kind) for kind in dict.fromkeys([image, "svg"])}
+        path.with_name(f"{name}.{image}").write_bytes(drawn[image])
+        embedded[name] = "data:image/svg+xml;base64," + base64.b64encode(drawn["svg"]).decode()
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("streams.reports"),
         autoescape=True,

@@ -48,6 +48,11 @@ def required(cells: Cells, **columns: pl.Series) -> dict[str, pl.Series]:
     return columns
 
 
+def name_in(cells: Cells, field: str) -> pl.Series:
+    """In one spelling, so that names which look alike in two files match."""
+    return cells.label(field).str.normalize("NFC").str.replace_all("\u00a0", " ", literal=True)
+
+
 def number_names(ordered: pl.Series) -> tuple[list[str], Ints]:
     """The distinct names of a sorted column, and each row's place among them."""
     return ordered.unique(maintain_order=True).to_list(), ordered.rle_id().to_numpy().astype(np.int64)

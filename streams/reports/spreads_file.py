@@ -13,7 +13,7 @@ from streams.files.audit import Audit
 from streams.files.cells import Cells
 from streams.files.layout import Layout
 from streams.files.options import ReadOptions
-from streams.reports.rows import number_names, read_rows, required
+from streams.reports.rows import name_in, number_names, read_rows, required
 
 EXTRAS = ("lower_bp", "upper_bp", "risk", "default_probability", "extrapolated", "prints", "bonds")
 _MAX_TENORS = 200
@@ -30,7 +30,7 @@ def read_spreads(
 
     def columns(cells: Cells) -> dict[str, pl.Series]:
         key = required(
-            cells, issuer=cells.label("issuer"), date=cells.day("date"), tenor=cells.number("tenor")
+            cells, issuer=name_in(cells, "issuer"), date=cells.day("date"), tenor=cells.number("tenor")
         )
         cells.refuse((key["tenor"] <= 0).fill_null(False), "tenor is not above 0")
         values = {name: cells.number(name) for name in numbers}

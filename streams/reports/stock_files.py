@@ -13,11 +13,13 @@ from streams.errors import UserError
 from streams.files.audit import Audit
 from streams.files.cells import Cells
 from streams.files.layout import Layout, bare
+from streams.files.numbers import read_numbers
 from streams.files.options import ReadOptions, Unit
-from streams.reports.rows import number_names, read_rows, required, some
+from streams.reports.rows import name_in, number_names, read_rows, required, some
 
 _STOCK_HEADERS = "permno lpermno ticker symbol stockid identifier id"
 _CRSP_MISSING = (-55.0, -66.0, -77.0, -88.0, -99.0)
+_CRSP_LETTER = r"^\.?[A-Z]$"  # its other way to mark a missing return
 
 
 def read_identifiers(paths: Sequence[Path], options: ReadOptions, audit: Audit) -> tuple[pl.DataFrame, str]:
@@ -28,7 +30,7 @@ def read_identifiers(paths: Sequence[Path], options: ReadOptions, audit: Audit) 
 
     def columns(cells: Cells) -> dict[str, pl.Series]:
         stock_headers.append(cells.table.text.header_of("stock"))
-        return required(cells, issuer=cells.label("issuer"), stock=cells.label("stock")) | {
+        return required(cells, issuer=name_in(cells, "issuer"), stock=name_in(cells, "stock")) | {
             "start": cells.day("start").fill_null(NO_DAY),
             "end": cells.day("end", future=True).fill_null(-NO_DAY - 1),
         }
@@ -50,14 +52,10 @@ def read_returns(
     }
     layout = Layout("returns", headers, (name, "date", "return"), numbers=list(headers)[2:4], dates=["date"])
 
-    def fraction(cells: Cells, field: str) -> pl.Series:
-        numbers, percent = cells.number(field), cells.has_percent_sign(field) | (unit == "percent")
-        return (numbers / 100).zip_with(percent, numbers).replace(_CRSP_MISSING, None)
-
     def columns(cells: Cells) -> dict[str, pl.Series]:
-        return required(cells, stock=cells.label(name), date=cells.day("date")) | {
-            "earned": fraction(cells, "return"),
-            "delisting": fraction(cells, "delisting_return"),
+        return required(cells, stock=name_in(cells, name), date=cells.day("date")) | {
+            "earned": _fractions(cells, "return", unit),
+            "delisting": _fractions(cells, "delisting_return", unit),
             "market_cap": cells.number("market_cap"),
         }
 
@@ -105,3 +103,18 @@ def link(issuers: list[str], stocks: list[str], identifiers: pl.DataFrame | None
         if unmatched := [names[i] for i in np.setdiff1d(np.arange(len(names)), found[column].to_numpy())]:
             audit.note(f"{len(unmatched):,} of {len(names):,} {column}s have no {lack}: {some(unmatched)}.")
     return Links(*(column.to_numpy().astype(np.int64) for column in found))
+
+
+def _fractions(cells: Cells, field: str, unit: Unit) -> pl.Series:
+    """A return that cannot be read stops the run: counted as missing, it could hide every loss."""
+    written = cells.raw(field).str.strip_chars()
+    signed = written.str.replace(r"^\((.+)\)$|^(.+)-$", "-${1}${2}").str.replace(_CRSP_LETTER, "")
+    numbers, unreadable = read_numbers(signed, cells.table.decimal_mark)
+    if unreadable.any():
+        first = unreadable.arg_true()[0]
+        place = f"{cells.table.name}, line {cells.lines[first]}"
+        raise UserError(
+            f"{place}: the {field} {written[first][:40]!r} is not a number. Mend it or leave it blank."
+        )
+    percent = cells.has_percent_sign(field) | (unit == "percent")
+    return (numbers / 100).zip_with(percent, numbers).replace(_CRSP_MISSING, None)

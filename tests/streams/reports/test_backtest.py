@@ -140,6 +140,12 @@ def test_a_table_links_issuers_to_stocks_for_the_dates_that_it_gives(run, tmp_pa
     assert earned() == {FEB: STEPS, MAR: [-0.49, 0.03, 0.04, 0.05, 0.01]}
 
 
+def test_returns_are_read_as_accountants_and_crsp_write_them(run):
+    result = run({JAN: RISING}, {JAN: [""] * 5, FEB: ["(0.01)", "0.02-", "(3%)", "C", "-99"]})
+    assert earned() == {FEB: [-0.01, -0.02, -0.03, 0, 0]}
+    assert "Missing returns, taken as 0: 2 of 5 held" in result.output
+
+
 def test_nothing_dated_later_changes_an_earlier_return(run):
     rng, dates = np.random.default_rng(1), [str(day) for day in np.busday_offset("2024-01-02", range(60))]
     spreads = {date: rng.uniform(50, 900, 20).tolist() for date in dates}
@@ -172,6 +178,7 @@ TWO_MONTHS = {FEB: STEPS, MAR: STEPS}
         ),
         ({JAN: RISING}, {FEB: STEPS}, [], "need two dates"),
         ({JAN: RISING}, {FEB: STEPS, MAR: [-3.5] * 5}, [], "r.csv, line 7: a return of -350%"),
+        ({JAN: RISING}, {FEB: ["down 3"] * 5}, [], "line 2: the return 'down 3' is not a number"),
         ({JAN: RISING}, TWO_MONTHS, ["--weights", "cap"], "need a market_cap column"),
         ({JAN: RISING}, TWO_MONTHS, ["--tenor", "10"], "10 years is outside those of the spreads (5)"),
         (rows({JAN: RISING}, "spread_bp"), TWO_MONTHS, [], "s.csv has no tenor column"),

@@ -2,6 +2,7 @@ import base64
 import html
 import json
 import re
+import shlex
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -116,10 +117,12 @@ def test_real_data_gives_a_row_for_every_issuer(name, tmp_path):
 
 def test_the_documented_sequence_makes_both_of_the_papers_figures(tmp_path, monkeypatch):
     manual = (Path(__file__).parents[3] / "docs" / "research.md").read_text("utf-8")
-    simulate, *others = (line.split()[1:] for line in manual.split("```")[1].splitlines()[1:])
+    simulate, *others = (shlex.split(line)[1:] for line in manual.split("```")[1].splitlines()[1:])
     monkeypatch.chdir(tmp_path)
     smaller = ["--issuers", "15", "--days", "60", "--prints-per-day", "600"]
     for words in ([*simulate, *smaller], *others):
         assert spreadstream(*words).exit_code == 0
-    assert table_under("Through time", tmp_path / "fitted")[0][1].startswith("Doomwell Drilling")
+    failing, safe = table_under("Through time", tmp_path / "fitted")
+    assert failing[:2] == ["1", "Doomwell Drilling"]
+    assert int(safe[3]) < 100
     assert {"history.png", "quintiles.png"} <= {path.name for path in tmp_path.glob("*/*.png")}
