@@ -1,0 +1,50 @@
+"""The default rules on whole markets. benchmarks/alerts_simulated.py measures the same at full size."""
+
+import polars as pl
+import pytest
+
+from benchmarks.alerts_simulated import Score, score_closes
+from models.bond_table import BondTable
+from models.simulation.market import Market, RateMove
+from state.engine import Engine
+from streams.files.fit import Sources, fit
+from streams.settings import Settings
+from tests.shared_data import shared_data
+
+
+def test_a_simulated_year_has_its_jumps_caught_few_false_alerts_and_an_early_warning():
+    score = Score()
+    score_closes(Market(150, 250, 150 * 50, seed=7), score)
+    counts = score.counts
+    assert counts["two bonds caught"] >= 0.95 * counts["two bonds"] > 10
+    assert counts["false"] < counts["issuer-days"] / 1000
+    assert score.warnings[0] > 40
+
+
+@pytest.mark.parametrize("has_curve", [True, False])
+@pytest.mark.parametrize("bp", [40, -40])
+def test_a_move_in_rates_alerts_no_issuer_of_a_market(bp, has_curve):
+    options = {"seed": 7, "jumps": False, "default": False}
+    day = Market(1, 8, 1).days[5]
+    market, settings = Market(300, 8, 300 * 50, events=[RateMove(day, bp)], **options), Settings()
+    engine, table, treasury = Engine(settings.for_model(), settings.alerts), BondTable(market.bonds), None
+    for today in market:
+        treasury = today.treasury if has_curve or today.day != day else treasury
+        engine.run(today.day, today.prints, table, treasury)
+    traces = [trace for steps in engine.steps.values() for step in steps for trace in step.alerts.values()]
+    assert len(engine.steps) > 290
+    assert [trace.episode for trace in traces if trace.episode] == []
+
+
+def test_a_calm_real_week_alerts_at_most_two_issuers_in_a_hundred(tmp_path):
+    folder = shared_data("trace-week")
+    fit(
+        Sources(*((folder / f"{name}.csv",) for name in ("trades", "bonds", "treasury"))),
+        Settings(),
+        tmp_path,
+    )
+    alerted, seen = (
+        pl.read_csv(tmp_path / f"{name}.csv")["issuer"].n_unique() for name in ("alerts", "spreads")
+    )
+    assert seen > 200
+    assert alerted <= 0.02 * seen
