@@ -33,7 +33,7 @@ class Estimator:
         self.settings = settings
         self._tenors = np.array(settings.tenors, dtype=np.float64)
         self._on_the_run = settings.model == "paper" if settings.on_the_run is None else settings.on_the_run
-        self._filter = _filter_for(settings)
+        self._filter = filter_for(settings)
 
     def step(
         self,
@@ -132,7 +132,7 @@ class Estimator:
         self.quotes(state, bonds, np.array([0]), day + 1, treasury)
 
 
-def _filter_for(settings: ModelSettings) -> Filter:
+def filter_for(settings: ModelSettings) -> Filter:
     """Only the model in use is imported, as each adds to start-up."""
     if settings.model == "paper":
         from models.paper.filter import PaperFilter
