@@ -1,5 +1,7 @@
 """A print or a cancel, with its identity and the place that it came from."""
 
+from collections.abc import Callable
+
 import numpy as np
 import xxhash
 
@@ -25,8 +27,7 @@ ENTRY = np.dtype(
 _WHOLE = np.dtype((np.void, ENTRY.itemsize))
 
 
-def print_key(bond: int, print_id: bytes) -> int:
-    return xxhash.xxh3_64_intdigest(print_id, bond)
+print_key: Callable[[bytes, int], int] = xxhash.xxh3_64_intdigest  # of an id and its bond's key
 
 
 def select(entries: Records, which: np.ndarray) -> Records:

@@ -133,7 +133,7 @@ class Shard:
         table = self.terms.table
         rows = table.rows(prints["bond"])
         known = rows >= 0
-        pairs = set(((table.issuer[rows[known]] << 32) + prints["day"][known]).tolist())
+        pairs = np.unique((table.issuer[rows[known]] << 32) + prints["day"][known]).tolist()
         touched = [(table.issuers[pair >> 32], pair & _FOREVER) for pair in pairs]
         for issuer, day in touched:
             self._mark(issuer, day)

@@ -31,7 +31,7 @@ def alert_message(
     episode, step = notice.episode, notice.step
     marks = step.marks if step and step.day == episode.day else np.empty(0, MARK)
     marks = marks[np.argsort(-marks["volume"], kind="stable")[:MAX_BONDS]]
-    latest = [] if step is None else prints[np.argsort(-prints["time"], kind="stable")[:MAX_PRINTS]]
+    latest = prints[np.argsort(-prints["time"], kind="stable")[: MAX_PRINTS if step else 0]]
     return orjson.dumps({
         "schema": 1, "id": episode.id, "issuer": notice.issuer, "date": iso(episode.day),
         "status": episode.status if step else "retracted", "sequence": sequence,

@@ -15,7 +15,7 @@ from state.shard_storage import ShardStorage
 from state.stamp import Incompatible
 from state.watermarks import Progress, Watermarks
 from streams.messages.alerts import alert_message
-from streams.messages.prints import NEW_YORK
+from streams.messages.print_fields import NEW_YORK
 from streams.messages.rejects import entry_message, reject_message
 from streams.messages.spreads import CurveWriter
 from streams.worker.batches import address, read_batch

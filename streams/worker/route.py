@@ -80,7 +80,7 @@ class Router:
         waiters = {}  # by position, since a correction is two entries
         for i in np.flatnonzero(waits).tolist():
             position = int(entries["offset"][i]), int(entries["item"][i])
-            waiters[position] = Waiter(*position, bonds[i], days[i], now, reader.originals[i])
+            waiters[position] = Waiter(*position, bonds[i], days[i], now, reader.original(*position))
         self._waiting.add(list(waiters.values()))
         return select(entries, ~waits)
 

@@ -11,7 +11,7 @@ from state.redis_store import Changes
 from state.reference import Reference
 from state.stamp import Stamp
 from streams.kafka.topics import Topics
-from streams.messages.prints import NEW_YORK
+from streams.messages.print_fields import NEW_YORK
 from streams.settings import Settings
 
 

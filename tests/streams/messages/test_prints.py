@@ -1,10 +1,15 @@
 import base64
+import random
+from datetime import UTC, datetime, timedelta, timezone
+from types import SimpleNamespace
 
 import orjson
 import pytest
 
 from models.days import iso, to_day
 from state.entries import NO_ITEM
+from streams.messages.plain_prints import read_plain
+from streams.messages.print_fields import NEW_YORK
 from streams.messages.prints import PrintReader
 from tests.small_market import BONDS, CURVES, DAYS, trade
 from tests.streams.worker.pipeline import Pipeline
@@ -101,3 +106,39 @@ def test_a_print_belongs_to_its_new_york_date(executed_at, date, hour):
     reader.read_item(spoiled(executed_at=executed_at), 0, NO_ITEM)
     (entry,) = reader.entries()
     assert (iso(entry["day"]), entry["time"] / 3600) == (date, hour)
+
+
+def test_the_quick_path_reads_exactly_as_the_general_one():
+    rng, values = random.Random(5), [value for value, *_ in BAD.values()]
+    choices = {
+        "id": ["A1", " B2 ", "é" * 30, 7, "", " ", None],
+        "cusip": ["ACME04", "acme06 ", "US0378331005", "1.2345E+112", ""],
+        "price": [99.5, 101, 0, 1000.5],
+        "quantity": [5e5, 0, None, -1],
+        "side": ["buy", "sell", "S", None],
+        "counterparty": ["customer", "dealer", "affiliate", None],
+        "action": ["trade", None, "cancel"],
+        "settlement": [None, "2025-01-03"],
+    }
+    for _ in range(3000):
+        hours = rng.choice(
+            [24 * 68 + rng.uniform(0, 48), 24 * 306 + rng.uniform(0, 48), 24 * rng.uniform(360, 372)]
+        )
+        moment = datetime(2024, 1, 1, tzinfo=UTC) + timedelta(hours=hours)
+        zone = rng.choice([UTC, NEW_YORK, timezone(timedelta(hours=5.5))])
+        text = moment.astimezone(zone).isoformat()[: rng.choice([None] * 8 + [19, 10])]
+        fields = {
+            name: options[0] if rng.random() < 0.7 else rng.choice(options)
+            for name, options in choices.items()
+        }
+        values.append(orjson.dumps(fields | {"executed_at": text}))
+    records = [SimpleNamespace(value=value, offset=3 * index) for index, value in enumerate(values)]
+    today = to_day("2025-01-01")
+    quick, general = PrintReader(2, today), [PrintReader(2, today) for _ in records]
+    quick.read_messages(records)
+    for reader, record in zip(general, records, strict=True):
+        reader.read_messages([record])
+    assert len(read_plain(records, 2, today)[0]) > 500
+    assert quick.entries().tobytes() == b"".join(reader.entries().tobytes() for reader in general)
+    assert sorted(bad[0] for bad in quick.bad) == [bad[0] for reader in general for bad in reader.bad]
+    assert all(quick.original(at, NO_ITEM) == values[at // 3] for at in quick.entries()["offset"].tolist())
