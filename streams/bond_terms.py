@@ -207,4 +207,6 @@ def _choice(fields: Mapping[str, object], name: str, spellings: Mapping[_T, str]
 
 @lru_cache(maxsize=256)
 def _bare(text: str) -> str:
-    return re.sub(r"(?<=.)[\s_/()-]|\.(?!\d)", "", text.lower().removesuffix(".0"))
+    return re.sub(
+        r"(?<=.)[\s_/()-]|\.(?!\d)", "", unicodedata.normalize("NFKC", text).lower().removesuffix(".0")
+    )

@@ -20,6 +20,7 @@ from streams.files.trade_rows import (
     settlement,
 )
 
+_MAX_SETTLEMENT_DAYS = 366
 _ACTIONS = {"trade new": TRADE, "correct correction": CORRECT, "cancel cancellation": CANCEL}
 
 
@@ -33,13 +34,15 @@ def own_rows(table: CellReader, cusips: Cusips) -> Iterator[pl.DataFrame]:
         ids, replaces = _ids(cells, action)
         cells.excuse(action == CANCEL)
         day, time = execution(cells)
+        settles = settlement(cells, day)
+        cells.refuse(settles > day + _MAX_SETTLEMENT_DAYS, "settlement is over a year after the trade")
         rows = cells.accepted(
             cusip=cusip,
             id=ids,
             day=day.fill_null(NO_DAY),
             time=time,
             **amounts.read(cells, (action != CANCEL) & ~other),
-            settlement=settlement(cells, day),
+            settlement=settles,
             side=cells.choice("side", SIDES).fill_null(0),
             counterparty=cells.choice("counterparty", COUNTERPARTIES).fill_null(0),
             action=action,

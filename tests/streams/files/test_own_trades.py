@@ -88,6 +88,11 @@ def test_each_bad_row_is_rejected_with_its_line_and_first_reason(files):
     assert result.rejects["row"].to_list() == content.splitlines()[2:]
 
 
+def test_a_settlement_before_the_trade_or_years_after_it_is_rejected(files):
+    rows = "".join(f"{ACME},20230913,99,{day}\n" for day in (20230913, 20230912, 20330915))
+    assert list(files.trades(f"cusip,date,price,settlement\n{rows}").reasons) == [3, 4]
+
+
 def test_the_feed_keeps_dead_prints_and_puts_each_cancel_after_its_print(files):
     path = files.write(feed("A,cancel,,,", "A,,,91,2023-09-12", "C,correct,B,93", "B,,,92", "Q,cancel,,,"))
     with read_trades([path], ReadOptions(), Audit()) as trades:
