@@ -9,7 +9,7 @@ TODAY = 3  # the first day after the calm ones
 def after_calm_days(spread_bp=100, curves=CURVES, prints=trades, **settings):
     pipeline = Pipeline(BONDS, curves, partitions=1, **settings)
     for day in DAYS[:TODAY]:
-        assert heard(pipeline, prints("ACME", day, spread_bp), close=day) == []
+        assert heard(pipeline, [prints("ACME", day, spread_bp)], close=day) == []
     return pipeline
 
 

@@ -55,18 +55,19 @@ def test_an_alert_says_why():
 
 
 @pytest.mark.parametrize("error", [100, -100])
-@pytest.mark.parametrize("cusips", [["02", "04", "06", "09"], ["06"] * 4, ["04", "04", "06", "06"]])
-def test_one_stray_print_fires_nothing_in_any_order(cusips, error):
-    pipeline = after_calm_days(150)
-    orders = {
-        order
-        for stray in range(4)
-        for order in itertools.permutations((cusip, i == stray) for i, cusip in enumerate(cusips))
-    }
-    for order in sorted(orders)[::3]:
+@pytest.mark.parametrize("bonds", [(2, 4, 6, 9), (6, 6, 6), (4, 4, 6), (4, 6), (6, 6)], ids=str)
+def test_one_large_stray_print_fires_nothing_wherever_it_comes_in_the_day(bonds, error):
+    for stray, place in itertools.product(set(bonds), range(len(bonds))):
+        others = list(bonds)
+        others.remove(stray)
+        prints = [trade(f"ACME{years:02}", DAY, 150, quantity=1e5) for years in others]
+        prints.insert(place, trade(f"ACME{stray:02}", DAY, 150 + error, quantity=5e6))
+        timed = [p | {"executed_at": f"{DATES[TODAY]}T{10 + 2 * i}:00:00"} for i, p in enumerate(prints)]
         pipeline = after_calm_days(150)
-        prints = [trade(f"ACME{cusip}", DAY, 150 + error * stray) for cusip, stray in order]
-        assert heard(pipeline, prints, close=DAY) + whole_days(pipeline, TODAY + 1, [150]) == [], order
+        assert heard(pipeline, timed, close=DAY) + whole_days(pipeline, TODAY + 1, [150]) == [], (
+            stray,
+            place,
+        )
 
 
 @pytest.mark.parametrize("arrives", ["before", "after", "never"])
