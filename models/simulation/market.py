@@ -7,10 +7,10 @@ import numpy as np
 
 from models.arrays import Floats, Ints, Records
 from models.calendar import add_trading_days, is_trading_day
-from models.days import iso, to_day
+from models.days import iso, to_date, to_day
 from models.simulation.credit import Credit
 from models.simulation.issuance import issue_bonds
-from models.simulation.issuers import FAILING_ROW, MAX_ISSUERS, invent_issuers
+from models.simulation.issuers import FAILING, FAILING_ROW, MAX_ISSUERS, invent_issuers
 from models.simulation.rates import Rates
 from models.simulation.reporting import Reporting
 from models.simulation.stocks import Stocks
@@ -81,6 +81,8 @@ class Market:
     ) -> None:
         if not (1 <= issuers <= MAX_ISSUERS and 1 <= days <= MAX_DAYS):
             raise ValueError(f"a market has 1 to {MAX_ISSUERS:,} issuers and 1 to {MAX_DAYS:,} days")
+        if not 1970 <= to_date(start).year <= 2100:
+            raise ValueError(f"a market starts between 1970 and 2100, not on {iso(start)}")
         first = start if is_trading_day(start) else add_trading_days(start, 1)
         self.days = [add_trading_days(first, step) for step in range(days)]
         self.tenors = tuple(tenors)
@@ -148,6 +150,9 @@ class Market:
             raise ValueError(
                 f"no simulated issuer is named {event.issuer!r}; the first is {self.issuers[0]!r}"
             )
+        in_default = self.default_day is not None and event.day >= self.default_day
+        if isinstance(event, Jump) and event.issuer == FAILING and in_default:
+            raise ValueError(f"{FAILING} has defaulted by {iso(event.day)}, and has no spread to move")
 
     def _stream(self, name: str) -> np.random.Generator:
         return np.random.default_rng([self._seed, *name.encode()])

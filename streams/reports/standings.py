@@ -60,6 +60,7 @@ def telling_pair(table: pl.DataFrame) -> list[str]:
     widener = table.sort("since_first", "spread", descending=True, maintain_order=True)[0, "issuer"]
     others = table.filter(pl.col("issuer") != widener)
     liquid = others.filter(
+        pl.col("lower").fill_null(1) > 0,  # a spread near zero is more often a poor fit than a safe firm
         ~pl.col("extrapolated") | pl.col("extrapolated").all(),
         pl.col("days_traded") >= 0.8 * pl.col("days_traded").max(),
     )

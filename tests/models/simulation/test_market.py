@@ -145,10 +145,11 @@ def test_new_issues_keep_a_run_of_ten_years_alive_and_only_live_bonds_trade():
     ("event", "cause"),
     [
         (Jump("Nobody", START, 50), "no simulated issuer is named 'Nobody'"),
+        (Jump(FAILING, add_trading_days(START, 39), 50), "has defaulted by"),
         (RateMove(START - 1, 50), "2024-01-01 is not a trading day"),
         (RateMove(START, float("nan")), "at most 5,000 bp"),
     ],
 )
 def test_an_event_that_cannot_happen_is_refused(event, cause):
     with pytest.raises(ValueError, match=cause):
-        Market(5, 5, 10, events=[event])
+        Market(5, 40, 10, events=[event])

@@ -88,6 +88,12 @@ def test_a_date_a_window_and_a_tenor_change_what_is_compared(fitted):
     assert "interpolated" in result.output
 
 
+def test_a_single_day_has_a_ranking_and_no_moves(fitted):
+    spreadstream("report", fitted, "--date", "2024-03-01", "--format", "svg")
+    assert [row[1] for row in table_under("Through time", fitted)] == ["Better", "Calm"]
+    assert table_under("Largest wideners", fitted) == []
+
+
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
