@@ -113,7 +113,7 @@ def log_likelihood(settings: ModelSettings, days: Sequence[PastDay]) -> float:
 
 
 def score(settings: ModelSettings, days: Sequence[PastDay], first_day: int) -> Score:
-    """Run over all the days, and score those from `first_day` on. Raises ValueError if there is nothing to."""
+    """Run over all the days, and score those from `first_day` on. Raises ValueError if none can be."""
     model, errors, covered, total, bond_days = filter_for(settings), [], [], 0.0, 0
     for past, previous, log_evidence in _replay(model, days):
         observed, counts = past.observed, np.diff(past.observed.starts)

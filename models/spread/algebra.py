@@ -1,19 +1,9 @@
 """Small dense algebra as plain loops, which compile quickly and add in a fixed order."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
-
 import numpy as np
-from numba.extending import register_jitable
 
 from models.arrays import Floats
-
-_Function = TypeVar("_Function", bound=Callable[..., Any])
-
-
-def routine(function: _Function) -> _Function:
-    """Compile into each kernel that calls it. With no entry point of its own, it compiles faster."""
-    return cast(_Function, register_jitable(error_model="numpy")(function))
+from models.compiled import routine
 
 
 @routine

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from models.arrays import Floats
-from models.spread.algebra import routine
+from models.compiled import routine
 
 CURVE = 6  # coefficients; φ₀ = 1, so the first is a parallel shift
 _DECAY, _LAST_YEAR = 0.05, 40.0

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arrays import Floats
-from models.spread.algebra import add_outer, routine
+from models.compiled import routine
+from models.spread.algebra import add_outer
 from models.spread.basis import CURVE, SHORT_END, SMOOTH
 from models.spread.prior import PRIOR_ALPHA, add_prior, level_of, scale_of, usual_shape
 from models.spread.settings import Parameters
@@ -34,8 +35,9 @@ _SHAPE_DAYS, _OFFSET_DAYS = 500.0, 200.0  # over which a curve returns to the us
 _GRADUAL_RATES_BP = 10.0  # a larger move is taken to be the morning's news, which prints have seen
 _ACTIVITY_KEPT, _REVISION_KEPT = 0.98, 0.9  # a day
 _RATE_SLOPE_SHARE = 0.5  # of the deviation of the rates' level
-_TILT_SHARE, _BEND_SHARE, _OFFSET_SHARE = 0.3, 0.1, 0.03  # of the deviation of a move in level
+_TILT_SHARE, _BEND_SHARE, _OFFSET_SHARE = 0.3, 0.1, 0.02  # of the deviation of a move in level
 _INVERTING_BP, _MOST_TILT = 1500.0, 3.0
+_LEAD = 2.0
 
 
 class Clock(NamedTuple):
@@ -110,12 +112,16 @@ def add_rate_error(covariance: Floats, variance: float) -> None:
 
 
 @routine
-def add_jump(covariance: Floats, variance: float, level: float) -> None:
-    """A parallel move of this variance, with the change of shape and of offsets that comes with it."""
+def add_jump(covariance: Floats, variance: float, disagreement: float, level: float) -> None:
+    """A parallel move of this variance, with the change of shape and of offsets that comes with it.
+
+    Where several bonds have moved by `disagreement` more than the rest, the short end may have led.
+    """
     covariance[0, 0] += variance
+    add_outer(covariance, SHORT_END, (_LEAD * disagreement) ** 2, CURVE)
     _add_reshaping(covariance, variance, level + math.sqrt(variance))
     for slot in range(CORE, len(covariance)):
-        covariance[slot, slot] += _OFFSET_SHARE**2 * variance
+        covariance[slot, slot] += _OFFSET_SHARE**2 * variance + (_BEND_SHARE * disagreement) ** 2
 
 
 @routine

@@ -37,21 +37,14 @@ class SpreadFilter:
         states = []
         for i, state in enumerate(previous):
             bonds = slice(starts[i], starts[i + 1])
-            after, log_evidence[i] = step_issuer(
-                _NO_STATE if state is None else _for_kernel(state),
-                terms[bonds],
-                marks[bonds],
-                observed.flow_time,
-                observed.flow_value,
-                day,
-                0 if state is None else _elapsed(int(state[DAY]), day),
-                treasury_day,
-                observed.stale_days,
-                rate,
-                loadings,
-                out[i],
-                self._parameters,
+            today = terms[bonds], marks[bonds], observed.flow_time, observed.flow_value, day
+            context = treasury_day, observed.stale_days, rate, loadings, out[i], self._parameters
+            before, elapsed = (
+                (_NO_STATE, 0) if state is None else (_for_kernel(state), _elapsed(int(state[DAY]), day))
             )
+            after, log_evidence[i], collapsed = step_issuer(before, *today, elapsed, *context)
+            if collapsed:  # the shape and offsets of distress, or of a day's wrong prices, no longer apply
+                after = step_issuer(_NO_STATE, *today, 0, *context)[0]
             states.append(after)
         spread, lower, upper, risk, move_sd = (
             out[:, k].copy() for k in (SPREAD, LOWER, UPPER, RISK, MOVE_SD)

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arrays import Floats, Records
-from models.spread.algebra import add_outer, dot, median, routine
+from models.compiled import routine
+from models.spread.algebra import add_outer, dot, median, ordered
 from models.spread.dynamics import add_jump, add_rate_error
 from models.spread.observation import CONFIRMING_PRINTS, Observations
 from models.spread.prior import level_of, scale_of
@@ -17,8 +18,10 @@ from models.spread.update import Fit, update
 _JUMP_BP = 10.0  # the scale of a jump's Cauchy distribution
 _WORTH_TESTING = 0.5  # of that scale
 _MOST_JUMP_CHANCE = 0.3
-_MOST_UNCONFIRMED = 0.2  # enough doubt that the same price on a second day is believed
-_WILD_RATES_CHANCE, _WILD_RATES = 0.03, 3.3  # on a few days a year, rates move this many times as far
+# A lone print far off leaves enough doubt that the same price on a second day is believed.
+_LEAST_UNCONFIRMED, _MOST_UNCONFIRMED = 0.1, 0.2
+_WILD_RATES_CHANCE, _WILD_RATES = 0.05, 3.5  # on a few days a year, rates move this many times as far
+_WILDEST_RATES = 10.0  # and never this many
 
 
 class Verdict(NamedTuple):
@@ -47,6 +50,7 @@ def explain(
         offset = 0.0 if seen.slot[j] == LOOSE else belief.mean[seen.slot[j]]
         surprise[j] = seen.y[j] - dot(seen.h[j], belief.mean, CORE) - offset
     shift, level = median(surprise), level_of(belief.mean)
+    disagreement = _disagreement(surprise, shift)
     width, chance = _JUMP_BP * scale_of(level, p), min(p["jump_chance"] * elapsed, _MOST_JUMP_CHANCE)
 
     mean, covariance = _copy(belief)
@@ -54,27 +58,40 @@ def explain(
     quiet = update(mean, covariance, seen, 0.0, 0.0)
     log_quiet = quiet.log_evidence + math.log((1 - chance) * rates_chance)
     doubt = np.zeros(len(mean))
-    if elapsed == 0 or abs(shift) < _WORTH_TESTING * width:
+    if elapsed == 0 or max(abs(shift), disagreement / 4) < _WORTH_TESTING * width:
         return Verdict(quiet, False, doubt, log_quiet)
 
     # A Gaussian as wide as the move stands in for the Cauchy, and their ratio there corrects the evidence.
     variance = width**2 + shift**2
     mean, covariance = _copy(belief)
-    add_jump(covariance, variance, level)
+    add_jump(covariance, variance, disagreement, level)
     jump = update(mean, covariance, seen, shift, variance)
     ratio = width * math.sqrt(2 / (math.pi * variance)) * math.exp(shift**2 / variance / 2)
-    log_jump = jump.log_evidence + math.log(chance * ratio)
+    log_jump = jump.log_evidence + math.log(chance * ratio * width / math.hypot(width, disagreement / 4))
 
     log_evidence = max(log_quiet, log_jump) + math.log(1 + math.exp(-abs(log_quiet - log_jump)))
     probability = math.exp(log_jump - log_evidence)
     if not _confirmed(jump, marks):
-        probability = min(probability, _MOST_UNCONFIRMED)
+        least = _LEAST_UNCONFIRMED * quiet.stray[0] if len(marks) == 1 else 0.0
+        probability = min(max(probability, least), _MOST_UNCONFIRMED)
     jumped, rejected = probability > 0.5, min(probability, 1 - probability)
     for i in range(len(doubt)):
         doubt[i] = math.sqrt(rejected) * (jump.mean[i] - quiet.mean[i])
     chosen = jump if jumped else quiet
     add_outer(chosen.covariance, doubt, 1.0, len(doubt))
     return Verdict(chosen, jumped, doubt, log_evidence)
+
+
+@routine
+def _disagreement(surprise: Floats, shift: float) -> float:
+    """The upper quartile of the distances from the median, but never the largest, which may be a stray."""
+    count = len(surprise)
+    if count < 3:
+        return 0.0
+    distance = np.empty(count)
+    for j in range(count):
+        distance[j] = abs(surprise[j] - shift)
+    return float(ordered(distance)[min(3 * count // 4, count - 2)])
 
 
 @routine
@@ -93,7 +110,7 @@ def _allow_for_rates(covariance: Floats, shift: float, other_variance: float, ra
         return 1.0
     calm, wild = other_variance + rate_variance, other_variance + _WILD_RATES**2 * rate_variance
     log_odds = math.log(_WILD_RATES_CHANCE / (1 - _WILD_RATES_CHANCE) * math.sqrt(calm / wild))
-    if log_odds + shift**2 * (1 / calm - 1 / wild) / 2 < 0:
+    if log_odds + shift**2 * (1 / calm - 1 / wild) / 2 < 0 or shift**2 > _WILDEST_RATES**2 * calm:
         return 1 - _WILD_RATES_CHANCE
     add_rate_error(covariance, wild - calm)
     return _WILD_RATES_CHANCE

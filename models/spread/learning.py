@@ -3,7 +3,7 @@
 import math
 
 from models.arrays import Ints, Records
-from models.spread.algebra import routine
+from models.compiled import routine
 from models.spread.jumps import Verdict
 from models.spread.observation import BP, Observations, lot_factor, round_lot_noise
 from models.spread.settings import Parameters
@@ -26,6 +26,7 @@ BAND_START = 1.3  # heavy tails widen a 95% band by about this much in variance
 _BAND_RATE, _BAND_RANGE = 0.3, 3.0
 _ACTIVITY_RATE, _MOST_SURPRISE, _LEAST_ACTIVITY, _MOST_ACTIVITY = 0.1, 8.0, 0.25, 100.0
 _COUPON_RATE = 0.01
+_LEAST_SIGMA2 = 0.25  # smoothed quotes look noiseless, but do not pin the curve down any better
 # The share of a stray's squared error that may be the bond's own lasting move, if it is new and if not.
 _REPRICED_NEW, _REPRICED = 0.8, 0.01
 _PRINT_NOISE_DAYS, _MOST_SCATTER = 10.0, 25.0
@@ -79,6 +80,7 @@ def learn_noise(belief: Belief, verdict: Verdict, seen: Observations) -> None:
         # α += share / 2 and γ += share · σ² · r² / (2 · total)
         header[ALPHA] += share / 2
         header[GAMMA] += share * sigma2 * fit.residual[j] ** 2 / total / 2
+    header[GAMMA] = max(header[GAMMA], _LEAST_SIGMA2 * header[ALPHA])
     ratio = header[GAMMA] / header[ALPHA] / sigma2  # the covariance is σ²Λ
     for i in range(len(fit.mean)):
         for k in range(len(fit.mean)):

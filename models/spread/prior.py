@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from models.arrays import Floats, Records
+from models.compiled import routine
 from models.schedule import DAYS_A_YEAR
-from models.spread.algebra import add_outer, dot, median, routine
-from models.spread.basis import CURVE, FIVE_YEARS, SLOPE, SMOOTH, write_basis
+from models.spread.algebra import add_outer, dot, median
+from models.spread.basis import CURVE, FIVE_YEARS, SHORT_END, SLOPE, SMOOTH, write_basis
 from models.spread.settings import Parameters
 from models.spread.state import (
     ACTIVITY,
@@ -115,4 +116,6 @@ def first_state(terms: Records, marks: Records, day: int, p: Parameters) -> Floa
         belief.header[USUAL_COUPON] += terms[j]["coupon"] / len(terms)
     add_prior(belief, level, 0.0, p)
     add_outer(belief.covariance, usual_shape(level, p), (_LEVEL_BP * scale_of(level, p)) ** 2, CURVE)
+    inversion = level * min((level / _INVERSION_BP) ** 2, _DEEPEST_INVERSION)  # slight, outside distress
+    add_outer(belief.covariance, SHORT_END, inversion**2, CURVE)
     return pack(belief)

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arrays import Floats, Ints, Records
-from models.spread.algebra import ordered, routine
+from models.compiled import routine
+from models.spread.algebra import ordered
 from models.spread.basis import CURVE
 
 # The header. σ² ~ InverseGamma(ALPHA, GAMMA), and the stored covariance is Λ·GAMMA / ALPHA.

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from models.arrays import Floats, Ints, Records
-from models.compiled import kernel
-from models.spread.algebra import add_outer, dot, quadratic, routine
+from models.compiled import kernel, routine
+from models.spread.algebra import add_outer, dot, quadratic
 from models.spread.basis import CURVE
 from models.spread.dynamics import Clock, advance
 from models.spread.jumps import Verdict, explain
@@ -32,6 +32,7 @@ from models.student_t import t_quantile_975
 
 SPREAD, LOWER, UPPER, RISK, MOVE_SD, OUTPUTS = range(6)
 _PASSES, _LINEAR_BP = 8, 40.0  # linearise again while the curve moves by more than this
+_COLLAPSE, _COLLAPSE_BP = 3.0, 1000.0  # a move of over three times the new level, and over 1,000 bp
 
 
 @kernel
@@ -49,10 +50,10 @@ def step_issuer(
     tenors: Floats,
     out: Floats,
     p: Parameters,
-) -> tuple[Floats, float]:
-    """The new state and the log evidence; the curve goes to `out`. A new issuer's state is empty.
+) -> tuple[Floats, float, bool]:
+    """The new state, the log evidence, and whether the level has collapsed. The curve goes to `out`.
 
-    `tenors` holds φ at each tenor, then ∫φ up to each.
+    A new issuer's state is empty. `tenors` holds φ at each tenor, then ∫φ up to each.
     """
     if len(state) == 0:
         state = first_state(terms, marks, day, p)
@@ -91,7 +92,8 @@ def step_issuer(
         half_band = quantile * math.sqrt(quadratic(covariance, tenors[0, t], CURVE))
         out[SPREAD, t], out[LOWER, t], out[UPPER, t] = spread, spread - half_band, spread + half_band
         out[RISK, t] = dot(tenors[1, t], mean, CURVE) * BP
-    return pack(Belief(belief.header, bonds, mean, covariance)), verdict.log_evidence
+    collapsed = verdict.jumped and abs(level_of(mean) - level) > max(_COLLAPSE * level_of(mean), _COLLAPSE_BP)
+    return pack(Belief(belief.header, bonds, mean, covariance)), verdict.log_evidence, collapsed
 
 
 @routine

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arrays import Floats
-from models.spread.algebra import add_outer, dot, quadratic, routine
+from models.compiled import routine
+from models.spread.algebra import add_outer, dot, quadratic
 from models.spread.observation import Observations
 from models.spread.state import CORE, LOOSE
 
