@@ -1,14 +1,11 @@
 """Tables in any container, as people save them: find each header, then read the rows as typed cells."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Literal
-
-import polars as pl
 
 from streams.errors import UserError
 from streams.files.audit import Audit
-from streams.files.cells import CellReader, Cells
+from streams.files.cells import CellReader
 from streams.files.decoding import Text
 from streams.files.delimited import Delimited
 from streams.files.grid import Grid
@@ -18,48 +15,6 @@ from streams.files.options import ReadOptions
 from streams.files.sources import Source, files_in, sources_in
 from streams.files.text_table import TextTable
 from streams.files.typed_grids import JsonRecords, Parquet, sheets_in
-
-ColumnType = Literal["text", "number", "fraction", "date"]
-
-
-def read_table(
-    paths: Sequence[Path],
-    columns: Mapping[str, ColumnType],
-    options: ReadOptions,
-    audit: Audit,
-    kind: str,
-    optional: Sequence[str] = (),
-) -> pl.DataFrame:
-    """These columns of all the files, then `file` and `line`. A date is a day; a fraction reads 5% as 0.05.
-
-    A row with an unreadable cell, or an empty one that is not `optional`, is rejected under `kind`.
-    """
-    layout = Layout(
-        kind,
-        dict.fromkeys(columns, ""),
-        required=[name for name in columns if name not in optional],
-        numbers=[name for name, held in columns.items() if held in ("number", "fraction")],
-        dates=[name for name, held in columns.items() if held == "date"],
-    )
-    frames = []
-    for table in open_tables(paths, [layout], options, audit, kind):
-        for cells in table.batches():
-            values = {name: _column(cells, name, held) for name, held in columns.items()}
-            for name in layout.required:
-                cells.require(values[name], name)
-            frames.append(cells.accepted(**values))
-    if not sum(map(len, frames)):
-        raise audit.nothing_usable(kind)
-    return pl.concat(frames)
-
-
-def _column(cells: Cells, name: str, held: ColumnType) -> pl.Series:
-    if held == "text":
-        return cells.text(name)
-    if held == "date":
-        return cells.day(name)
-    numbers = cells.number(name)
-    return (numbers / 100).zip_with(cells.has_percent_sign(name), numbers) if held == "fraction" else numbers
 
 
 def open_tables(

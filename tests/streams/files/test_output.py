@@ -5,16 +5,26 @@ from click.testing import CliRunner
 
 from models.days import to_day
 from streams.cli.file_options import read_options, reading
+from streams.files.layout import Layout
 from streams.files.options import ReadOptions
 from streams.files.output import TableWriter
-from streams.files.table import read_table
+from streams.files.table import open_tables
 
 NAMES = ["=1+1", "+A", "-A", "@A", "'=A", "'t Hooft", "NA", 'A, "B"']
 
 
 def returns(paths, options, audit):
-    return read_table(
-        paths, {"issuer": "text", "date": "date", "return": "fraction"}, options, audit, "returns"
+    layout = Layout(
+        "returns",
+        dict.fromkeys(["issuer", "date", "return"], ""),
+        required=["issuer"],
+        numbers=["return"],
+        dates=["date"],
+    )
+    (table,) = open_tables(paths, [layout], options, audit, "returns")
+    return pl.concat(
+        cells.accepted(issuer=cells.text("issuer"), date=cells.day("date"), change=cells.number("return"))
+        for cells in table.batches()
     )
 
 
@@ -33,11 +43,6 @@ def test_text_in_csv_cannot_run_as_a_formula_and_numbers_stay_numbers(tmp_path):
         writer.write(pl.DataFrame({"issuer": ["=1+1", "-A", "\tA", " @A", "A-1"], "bp": -1.5}))
     written = pl.read_csv(tmp_path / "out.csv")
     assert written.rows() == [(text, -1.5) for text in ["'=1+1", "'-A", "'\tA", "' @A", "A-1"]]
-
-
-def test_a_percent_sign_scales_a_fraction_and_an_empty_cell_is_rejected(files):
-    result = files.read(returns, "Issuer;Date;Return\nA;13.09.2023;-1,5%\nB;13.09.2023;0,02\nC;13.09.2023;\n")
-    assert (result.column("return"), result.reasons) == ([-0.015, 0.02], {4: "return is missing"})
 
 
 def test_flags_become_read_options_and_bad_ones_are_refused():
