@@ -1,15 +1,12 @@
-"""The default rules on whole markets. benchmarks/alerts_simulated.py measures the same at full size."""
+"""The default rules on simulated markets. benchmarks/alerts_simulated.py does so at full size."""
 
-import polars as pl
 import pytest
 
 from benchmarks.alerts_simulated import Score, score_closes
 from models.bond_table import BondTable
 from models.simulation.market import Market, RateMove
 from state.engine import Engine
-from streams.files.fit import Sources, fit
 from streams.settings import Settings
-from tests.shared_data import shared_data
 
 
 def test_a_simulated_year_has_its_jumps_caught_few_false_alerts_and_an_early_warning():
@@ -34,17 +31,3 @@ def test_a_move_in_rates_alerts_no_issuer_of_a_market(bp, has_curve):
     traces = [trace for steps in engine.steps.values() for step in steps for trace in step.alerts.values()]
     assert len(engine.steps) > 290
     assert [trace.episode for trace in traces if trace.episode] == []
-
-
-def test_a_calm_real_week_alerts_at_most_two_issuers_in_a_hundred(tmp_path):
-    folder = shared_data("trace-week")
-    fit(
-        Sources(*((folder / f"{name}.csv",) for name in ("trades", "bonds", "treasury"))),
-        Settings(),
-        tmp_path,
-    )
-    alerted, seen = (
-        pl.read_csv(tmp_path / f"{name}.csv")["issuer"].n_unique() for name in ("alerts", "spreads")
-    )
-    assert seen > 200
-    assert alerted <= 0.02 * seen

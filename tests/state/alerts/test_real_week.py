@@ -1,0 +1,84 @@
+"""The default rules on a calm week of real trades, as it was and with moves written into its prices."""
+
+import numpy as np
+import pytest
+
+from models.bond_table import BondTable
+from models.cash_flows import cash_flows
+from models.treasury import TreasuryHistory, zero_curve
+from models.z_spread import clean_prices, z_spreads
+from state.engine import Engine
+from streams.files.audit import Audit
+from streams.files.bonds import read_bonds
+from streams.files.inputs import usable_days
+from streams.files.options import ReadOptions
+from streams.files.trades import read_trades
+from streams.files.treasury import read_treasury
+from streams.settings import Settings
+from tests.shared_data import shared_data
+
+FIFTH = 4
+
+
+class Week:
+    def __init__(self, folder):
+        reading = ReadOptions(), Audit()
+        self.bonds = BondTable(read_bonds([folder / "bonds.csv"], *reading))
+        treasury = TreasuryHistory(read_treasury([folder / "treasury.csv"], *reading))
+        with read_trades([folder / "trades.csv"], *reading) as trades:
+            self.days = list(usable_days(trades, self.bonds, treasury, 10))
+
+    def run(self, moves_bp, has_curve=True):
+        """Each issuer's steps, with the yields of the days in `moves_bp` moved."""
+        settings = Settings()
+        engine = Engine(settings.for_model(), settings.alerts)
+        for index, today in enumerate(self.days):
+            prints = today.prints.copy()
+            if index in moves_bp:
+                terms = self.bonds.terms.take(self.bonds.rows(prints["bond"]))
+                flows = cash_flows(terms, today.day, zero_curve(today.treasury))
+                z, _ = z_spreads(flows, prints["price"].copy())
+                prints["price"] = clean_prices(flows, z + moves_bp[index] / 1e4)
+            treasury = self.days[index - (index == FIFTH and not has_curve)].treasury
+            engine.run(today.day, prints, self.bonds, treasury)
+        return engine.steps
+
+
+@pytest.fixture(scope="module")
+def week():
+    return Week(shared_data("trace-week"))
+
+
+def alert_days(steps):
+    return sorted({trace.episode.day for step in steps for trace in step.alerts.values() if trace.episode})
+
+
+def alerted(issuers):
+    return {issuer for issuer, steps in issuers.items() if alert_days(steps)}
+
+
+def test_at_most_two_issuers_in_a_hundred_alert(week):
+    issuers = week.run({})
+    assert len(issuers) > 200
+    assert len(alerted(issuers)) <= 0.02 * len(issuers)
+
+
+@pytest.mark.parametrize("bp", [40, -40])
+def test_a_move_in_rates_with_no_treasury_curve_adds_no_alert(week, bp):
+    assert alerted(week.run({FIFTH: bp}, has_curve=False)) <= alerted(week.run({}))
+
+
+@pytest.mark.parametrize("bp", [100, -100])
+def test_a_stray_among_each_issuers_prints_adds_no_alert(week, bp):
+    issuer = week.bonds.issuer[week.bonds.rows(week.days[FIFTH].prints["bond"])]
+    _, first, count = np.unique(issuer, return_index=True, return_counts=True)
+    errors = np.zeros(len(issuer))
+    errors[first[count > 1]] = bp
+    assert alerted(week.run({FIFTH: errors})) <= alerted(week.run({}))
+
+
+@pytest.mark.parametrize("has_curve", [True, False])
+def test_100_bp_gives_one_alert_on_the_day_if_two_bonds_trade(week, has_curve):
+    day, issuers = week.days[FIFTH].day, week.run(dict.fromkeys(range(FIFTH, 7), 100), has_curve)
+    due = [steps for steps in issuers.values() if any(s.day == day and s.bonds >= 2 for s in steps[1:])]
+    assert sum(alert_days(steps) == [day] for steps in due) >= 0.95 * len(due) > 150
