@@ -34,17 +34,31 @@ class SpreadFilter:
         terms, marks, starts = observed.terms, _marks(observed), observed.starts.tolist()
         loadings, rate = _loadings(tuple(tenors.tolist())), _five_year_rate(observed.treasury)
         out, log_evidence = np.empty((len(previous), OUTPUTS, len(tenors))), np.empty(len(previous))
+
+        def run(i: int, state: State, elapsed: int) -> tuple[State, float, bool]:
+            bonds = slice(starts[i], starts[i + 1])
+            return step_issuer(
+                _for_kernel(state),
+                terms[bonds],
+                marks[bonds],
+                observed.flow_time,
+                observed.flow_value,
+                day,
+                elapsed,
+                treasury_day,
+                observed.stale_days,
+                rate,
+                loadings,
+                out[i],
+                self._parameters,
+            )
+
         states = []
         for i, state in enumerate(previous):
-            bonds = slice(starts[i], starts[i + 1])
-            today = terms[bonds], marks[bonds], observed.flow_time, observed.flow_value, day
-            context = treasury_day, observed.stale_days, rate, loadings, out[i], self._parameters
-            before, elapsed = (
-                (_NO_STATE, 0) if state is None else (_for_kernel(state), _elapsed(int(state[DAY]), day))
-            )
-            after, log_evidence[i], collapsed = step_issuer(before, *today, elapsed, *context)
+            elapsed = 0 if state is None else _elapsed(int(state[DAY]), day)
+            after, log_evidence[i], collapsed = run(i, _NO_STATE if state is None else state, elapsed)
             if collapsed:  # the shape and offsets of distress, or of a day's wrong prices, no longer apply
-                after = step_issuer(_NO_STATE, *today, 0, *context)[0]
+                after = run(i, _NO_STATE, 0)[0]
             states.append(after)
         spread, lower, upper, risk, move_sd = (
             out[:, k].copy() for k in (SPREAD, LOWER, UPPER, RISK, MOVE_SD)

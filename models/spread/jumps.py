@@ -22,6 +22,7 @@ _MOST_JUMP_CHANCE = 0.3
 _LEAST_UNCONFIRMED, _MOST_UNCONFIRMED = 0.1, 0.2
 _WILD_RATES_CHANCE, _WILD_RATES = 0.05, 3.5  # on a few days a year, rates move this many times as far
 _WILDEST_RATES = 10.0  # and never this many
+_OVER_RATES = 0.95  # a jump that rates could explain can wait for the day's Treasury curve
 
 
 class Verdict(NamedTuple):
@@ -74,7 +75,8 @@ def explain(
     if not _confirmed(jump, marks):
         least = _LEAST_UNCONFIRMED * quiet.stray[0] if len(marks) == 1 else 0.0
         probability = min(max(probability, least), _MOST_UNCONFIRMED)
-    jumped, rejected = probability > 0.5, min(probability, 1 - probability)
+    jumped = probability > (_OVER_RATES if rates_chance == _WILD_RATES_CHANCE else 0.5)
+    rejected = 1 - probability if jumped else probability
     for i in range(len(doubt)):
         doubt[i] = math.sqrt(rejected) * (jump.mean[i] - quiet.mean[i])
     chosen = jump if jumped else quiet

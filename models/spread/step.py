@@ -126,10 +126,11 @@ def _write_move_sd(
         add_outer(noise, gain, verdict.fit.precision[j], CURVE)
 
     for t in range(len(phi)):
-        unsettled = dot(phi[t], verdict.doubt, CURVE) ** 2
-        for k in (RATES, RATES_SLOPE):  # what today's Treasury curve will settle
+        doubt, rates = dot(phi[t], verdict.doubt, CURVE) ** 2, 0.0
+        for k in range(RATES, RATES_SLOPE + 1):  # what today's Treasury curve will settle
             if covariance[k, k] > 0:
-                unsettled += dot(phi[t], covariance[k], CURVE) ** 2 / covariance[k, k]
+                rates += dot(phi[t], covariance[k], CURVE) ** 2 / covariance[k, k]
         growth = quadratic(covariance, phi[t], CURVE) - earlier_variance[t]
         revision = dot(phi[t], belief.header[REVISION:], CURVE)
-        out[t] = math.sqrt(quadratic(noise, phi[t], CURVE) + max(unsettled, growth) + revision**2)
+        unsettled = max(doubt, max(rates, growth))  # they overlap, so they do not add
+        out[t] = math.sqrt(quadratic(noise, phi[t], CURVE) + unsettled + revision**2)
