@@ -36,7 +36,7 @@ def json_line(value: bytes | None) -> str:
 
 
 def _curve(message: Message) -> str:
-    head = f"{message['date']}  {message['issuer']:<24}  {message['status']:<11}"
+    head = f"{message['date']}  {message['issuer']:<27}  {message['status']:<11}"
     if message["status"] == "withdrawn":
         return head.rstrip()
     tenors = message["tenors"]
@@ -55,7 +55,7 @@ def _point(message: Message, index: int) -> str:
 
 def _alert(message: Message) -> str:
     status = str(message["status"]).upper()
-    return f"{message['date']}  {message['issuer']:<24}  {status:<11}  {message['summary']}"
+    return f"{message['date']}  {message['issuer']:<27}  {status:<11}  {message['summary']}"
 
 
 def _reject(message: Message) -> str:
