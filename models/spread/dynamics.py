@@ -37,7 +37,7 @@ _ACTIVITY_KEPT, _REVISION_KEPT = 0.98, 0.9  # a day
 _RATE_SLOPE_SHARE = 0.5  # of the deviation of the rates' level
 _TILT_SHARE, _BEND_SHARE, _OFFSET_SHARE = 0.3, 0.1, 0.02  # of the deviation of a move in level
 _INVERTING_BP, _MOST_TILT = 1500.0, 3.0
-_LEAD = 2.0
+_LEAD = 2.0  # the deviation of the very short end, in units of the bonds' disagreement
 
 
 class Clock(NamedTuple):

@@ -21,9 +21,12 @@ from models.spread.state import (
     VARIANCE,
     Belief,
 )
+from models.spread.update import predict
+from models.student_t import t_quantile_975
 
-BAND_START = 1.3  # heavy tails widen a 95% band by about this much in variance
-_BAND_RATE, _BAND_RANGE = 0.3, 3.0
+TAIL_ALLOWANCE = 1.3  # heavy tails widen a 95% band by about this much in variance
+_BAND_RATE, _LEAST_BAND, _MOST_BAND = 0.5, -1.5, 3.0  # in the logarithm of the variance
+_MISSES = 0.045  # a little under 5%, since the band learns of a rough spell only by missing
 _ACTIVITY_RATE, _MOST_SURPRISE, _LEAST_ACTIVITY, _MOST_ACTIVITY = 0.1, 8.0, 0.25, 100.0
 _COUPON_RATE = 0.01
 _LEAST_SIGMA2 = 0.25  # smoothed quotes look noiseless, but do not pin the curve down any better
@@ -54,12 +57,6 @@ def learn_bonds(
         elif len(rows) > 1:
             fit.covariance[slot, slot] += repriced
 
-        if bond[SEEN] > 0:  # step toward a band that misses one bond-day in twenty
-            noise = seen.noise[j] * BAND_START * math.exp(header[BAND])
-            missed = 1.0 if r * r > 4 * (fit.variance[j] + seen.loose_variance[j] + noise) else 0.0
-            band = header[BAND] + _BAND_RATE / max(len(rows) / 4, 1.0) * (missed - 0.05)
-            header[BAND] = min(max(band, -_BAND_RANGE / 3), _BAND_RANGE)
-
         per_bp = mark["dirty"] * mark["duration"] * BP
         scatter = (mark["scatter"] / per_bp) ** 2 / round_lot_noise(header, per_bp, scale, p)
         # A few large trades make most of the volume, so the usual print is well under the mean size.
@@ -67,6 +64,23 @@ def learn_bonds(
         one_print = lot_factor(usual_lot) * (1 + mark["one_sided"]) + min(scatter, _MOST_SCATTER)
         bond[SEEN] += 1
         bond[PRINT_NOISE] += (one_print - bond[PRINT_NOISE]) / min(bond[SEEN], _PRINT_NOISE_DAYS)
+
+
+@routine
+def learn_band(belief: Belief, seen: Observations, rows: Ints) -> None:
+    """Step toward a price band that misses one bond-day in twenty. `belief` has not seen the day.
+
+    Bonds miss together, so many count for less than their number.
+    """
+    header = belief.header
+    limit, step = t_quantile_975(2 * header[ALPHA]) ** 2 * math.exp(header[BAND]), 0.0
+    for j in range(len(rows)):
+        if belief.bonds[rows[j], SEEN] > 0:
+            expected, variance = predict(belief.mean, belief.covariance, seen.h[j], seen.slot[j])
+            variance += seen.loose_variance[j] + TAIL_ALLOWANCE * seen.noise[j]
+            step += (1.0 if (seen.y[j] - expected) ** 2 > limit * variance else 0.0) - _MISSES
+    band = header[BAND] + _BAND_RATE * step / math.sqrt(len(rows) * max(len(rows) / 4, 1.0))
+    header[BAND] = min(max(band, _LEAST_BAND), _MOST_BAND)
 
 
 @routine

@@ -8,7 +8,7 @@ from models.arrays import Floats, Records
 from models.compiled import kernel
 from models.spread.basis import CURVE
 from models.spread.dynamics import Clock, advance
-from models.spread.learning import BAND_START
+from models.spread.learning import TAIL_ALLOWANCE
 from models.spread.observation import BP, basis_at, discount, lot_factor, round_lot_noise, write_effects
 from models.spread.prior import level_of, offset_variances, scale_of
 from models.spread.settings import Parameters
@@ -47,8 +47,10 @@ def price_bond(
     dirty, duration = discount(times, values, phi, mean, shift, h)
 
     noise = round_lot_noise(header, dirty * duration * BP, scale_of(level, p), p)
-    noise *= (bond[PRINT_NOISE] if bond[SEEN] > 0 else lot_factor(0.0)) * BAND_START * math.exp(header[BAND])
-    variance = predict(mean, belief.covariance, h, CORE)[1] + noise
+    noise *= bond[PRINT_NOISE] if bond[SEEN] > 0 else lot_factor(0.0)
+    variance = predict(mean, belief.covariance, h, CORE)[1] + TAIL_ALLOWANCE * noise
+    if bond[SEEN] > 0:  # past misses say nothing of a bond that has never traded
+        variance *= math.exp(header[BAND])
     half_band = t_quantile_975(2 * header[ALPHA]) * math.sqrt(variance)
     lower = discount(times, values, phi, mean, shift + half_band, h)[0]
     upper = discount(times, values, phi, mean, shift - half_band, h)[0]

@@ -86,7 +86,7 @@ def add_prior(belief: Belief, level: float, kept: float, p: Parameters) -> None:
         mean[i] += (1 - kept) * level * shape[i]
         for j in range(CURVE):
             covariance[i, j] += fresh * (scale * p["shape_bp"]) ** 2 * SMOOTH[i, j]
-    for k, usual, deviation in (
+    for k, usual, deviation in (  # in bp for each unit of h; see `write_effects`
         (COUPON, scale * p["coupon_bp"], scale * _COUPON_SD_BP),
         (RETAIL, scale * 20.0, scale * 30.0),
         (RETAIL_NEW, 0.0, scale * 40.0),

@@ -15,7 +15,9 @@ from models.compiled import routine
 from models.spread.algebra import ordered
 from models.spread.basis import CURVE
 
-# The header. σ² ~ InverseGamma(ALPHA, GAMMA), and the stored covariance is Λ·GAMMA / ALPHA.
+# The header. σ² ~ InverseGamma(ALPHA, GAMMA), and the stored covariance is Λ·GAMMA / ALPHA. ACTIVITY
+# multiplies the variance of the level's daily move, and exp(BAND) that of a price. RATE is the five-year
+# Treasury rate. REVISION is a curve: what bonds' first trades have lately corrected.
 DAY, BONDS, JOINT, ALPHA, GAMMA, USUAL_COUPON, ACTIVITY, BAND = range(8)
 TREASURY_DAY, RATE, RATE_CHANGE, REVISION = range(8, 12)
 HEADER = REVISION + CURVE

@@ -10,7 +10,7 @@ from models.spread.algebra import add_outer, dot, quadratic
 from models.spread.basis import CURVE
 from models.spread.dynamics import Clock, advance
 from models.spread.jumps import Verdict, explain
-from models.spread.learning import follow_coupons, learn_bonds, learn_noise, learn_pace
+from models.spread.learning import follow_coupons, learn_band, learn_bonds, learn_noise, learn_pace
 from models.spread.observation import BP, Observations, observe
 from models.spread.prior import first_state, level_of, offset_variances, scale_of
 from models.spread.settings import Parameters
@@ -79,6 +79,7 @@ def step_issuer(
             break
 
     if elapsed > 0:
+        learn_band(belief, seen, rows)
         learn_pace(belief, verdict, level_variance)
         _note_revision(belief, verdict, rows)
     _write_move_sd(belief, verdict, seen, earlier_variance, tenors[0], out[MOVE_SD])
