@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from models.arrays import Ints, Records
+from models.arrays import Flags, Ints, Records
 from models.days import NO_DAY
 from models.estimator import LEFT_OUT, NUMERICAL_FAILURE
 from models.settings import ModelSettings
@@ -65,12 +65,12 @@ class Shard:
         for day in self.terms.follow_curves(reference, self.ledger.days()):
             self._mark_prints(self.ledger.rows(day))
 
-    def post(self, entries: Records, reference: Reference, seen_offset: int, newest: int) -> None:
-        """Add a batch. Entries below `seen_offset` may have come before; `newest` dates undated cancels."""
+    def post(self, entries: Records, replayed: Flags, reference: Reference, newest: int) -> None:
+        """Add entries, of which the `replayed` may have come before. `newest` dates undated cancels."""
         foreign = self.terms.foreign(entries["bond"], reference)
         if foreign.any():
             self._outcome.moved.append(select(entries, foreign))
-        is_cancel, replayed = entries["fate"] >= CANCEL, entries["offset"] < seen_offset
+        is_cancel = entries["fate"] >= CANCEL
         late = (entries["day"] <= self.floor) & (entries["day"] != NO_DAY) & ~foreign
         self._refuse("too_late", select(entries, late & ~replayed))
         keep = ~(foreign | late)

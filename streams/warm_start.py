@@ -61,7 +61,8 @@ def _run_day(context: Context, stages: list[Estimate], changes: list[Changes], t
     owners = np.array([reference.owners[bond] for bond in entries["bond"].tolist()])
     for partition, stage in enumerate(stages):
         stage.shard.follow(reference)
-        stage.shard.post(select(entries, owners == partition), reference, 0, today.day)
+        owned = select(entries, owners == partition)
+        stage.shard.post(owned, np.zeros(len(owned), bool), reference, today.day)
         stage.shard.follow(reference)
         stage.shard.advance(today.day, today.day, provisional=False)
         stage.collect(work := Work(), time.time())

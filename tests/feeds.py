@@ -10,7 +10,7 @@ from models.days import iso, to_date
 from models.simulation.reporting import ACTIONS
 from state.engine import Engine
 from streams.bond_terms import bond_fields
-from streams.messages.print_fields import NEW_YORK
+from streams.new_york import NEW_YORK
 
 SIDES, PARTIES = {-1: "buy", 1: "sell"}, {1: "customer", 2: "dealer"}
 

@@ -17,8 +17,9 @@ from models.arrays import Records
 from models.days import NO_DAY
 from models.prints import MAX_PRICE
 from state.entries import ENTRY, NO_ITEM, print_key, select
-from streams.messages.print_fields import COUNTERPARTIES, MAX_QUANTITY, NEW_YORK, SIDES, read_bond
+from streams.messages.print_fields import COUNTERPARTIES, MAX_QUANTITY, SIDES, read_bond
 from streams.messages.reading import MAX_ITEM_BYTES, BadMessage
+from streams.new_york import NEW_YORK
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _NO_BOND = -1

@@ -1,7 +1,6 @@
 """The single fields of a print message. Each reader raises BadMessage, naming its field."""
 
 from functools import lru_cache
-from zoneinfo import ZoneInfo
 
 from models.bond import bond_key
 from models.days import to_day
@@ -9,7 +8,6 @@ from models.prints import BUY, CUSTOMER, DEALER, SELL
 from streams.identifiers import normalise_cusip
 from streams.messages.reading import BadMessage
 
-NEW_YORK = ZoneInfo("America/New_York")
 SIDES = {None: 0, "": 0, "buy": BUY, "b": BUY, "sell": SELL, "s": SELL}
 COUNTERPARTIES = {
     None: 0, "": 0, "customer": CUSTOMER, "c": CUSTOMER,

@@ -19,7 +19,6 @@ from streams.messages.plain_prints import read_plain
 from streams.messages.print_fields import (
     COUNTERPARTIES,
     MAX_QUANTITY,
-    NEW_YORK,
     SIDES,
     read_bond,
     read_code,
@@ -27,6 +26,7 @@ from streams.messages.print_fields import (
     read_settlement,
 )
 from streams.messages.reading import BadMessage, check_size, explain, split
+from streams.new_york import NEW_YORK
 
 _EPOCH = date(1970, 1, 1).toordinal()
 _WORTH_ARRAYS = 16  # messages

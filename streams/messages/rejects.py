@@ -9,7 +9,7 @@ import orjson
 from models.days import NO_DAY, iso, to_date
 from models.prints import BUY, CUSTOMER, DEALER, NO_TIME, SELL
 from state.entries import CANCEL, NO_ITEM
-from streams.messages.print_fields import NEW_YORK
+from streams.new_york import NEW_YORK
 
 MAX_ORIGINAL_BYTES = 100_000  # escaped, it still fits in a message
 

@@ -9,9 +9,9 @@ from aiohttp import web
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from streams.errors import UserError
+from streams.new_york import today
 from streams.worker.owner import Services
 from streams.worker.partitions import Partitions
-from streams.worker.stage import new_york_day
 
 DEFAULT_PORT = 6066
 
@@ -43,7 +43,7 @@ async def health_server(partitions: Partitions, services: Services) -> AsyncIter
             metrics.lag.labels(owner.role, key.partition).set(math.nan if owner.lag is None else owner.lag)
         metrics.waiting.set(sum(owner.head.status.get("waiting", 0) for owner in partitions.owners.values()))
         newest = services.context.reference.newest_curve
-        metrics.treasury_age.set(math.inf if newest is None else new_york_day(time.time()) - newest)
+        metrics.treasury_age.set(math.inf if newest is None else today() - newest)
         return web.Response(
             body=generate_latest(metrics.registry), headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4}
         )

@@ -8,6 +8,7 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError
 from redis.exceptions import RedisClusterException, RedisError
 
@@ -18,7 +19,7 @@ from streams.worker.fast_consumer import FastConsumer
 from streams.worker.fetch import Partition, Span
 from streams.worker.journal import HEARTBEAT_SECONDS, Head, journal_changes, read_head, read_outbox
 from streams.worker.metrics import Metrics
-from streams.worker.publisher import Publisher
+from streams.worker.outbox import send_outbox
 from streams.worker.reference_feed import ReferenceChecker
 from streams.worker.route import Router
 from streams.worker.stage import Context, Outgoing, Stage, Work
@@ -34,7 +35,7 @@ class Services:
     context: Context
     redis: Client
     consumer: FastConsumer
-    publisher: Publisher
+    producer: AIOKafkaProducer
     metrics: Metrics
 
 
@@ -124,7 +125,8 @@ class Owner:
 
     async def _publish(self, outbox: list[Outgoing]) -> None:
         if outbox:
-            await self._patiently("kafka", lambda: self._services.publisher.publish(outbox))
+            producer, prefix = self._services.producer, self._services.context.settings.prefix
+            await self._patiently("kafka", lambda: send_outbox(producer, prefix, outbox))
 
     async def _open(self) -> None:
         stored = await self._patiently("redis", self._store.load)

@@ -16,8 +16,9 @@ from state.waiting import Waiter, WaitingRoom
 from state.watermarks import Progress, StreamTime
 from streams.messages.prints import PrintReader
 from streams.messages.rejects import reject_message
+from streams.new_york import new_york_day
 from streams.worker.batches import address
-from streams.worker.stage import Context, Work, new_york_day
+from streams.worker.stage import Context, Work
 
 BACKLOG = 2000  # messages; with more to read, provisional curves would be stale on arrival
 _EXPIRY_SECONDS = 1.0

@@ -18,9 +18,9 @@ from streams.settings import Settings
 from streams.worker.app import SpreadApp
 from streams.worker.health import health_server
 from streams.worker.metrics import Metrics
+from streams.worker.outbox import PRODUCER_OPTIONS
 from streams.worker.owner import Services
 from streams.worker.partitions import Partitions
-from streams.worker.publisher import PRODUCER_OPTIONS, Publisher
 from streams.worker.reference_feed import ReferenceFeed
 from streams.worker.stage import Context, new_context
 
@@ -42,11 +42,9 @@ async def run_worker(settings: Settings) -> None:
             contextlib.aclosing(follow(settings, [topics.bonds, topics.treasury], from_start=True))
         )
         await _read_reference(feed, updates, until_caught_up=True)
-        publisher = Publisher(
-            await stack.enter_async_context(producer(settings, **PRODUCER_OPTIONS)), settings.prefix, counts
-        )
+        kafka = await stack.enter_async_context(producer(settings, **PRODUCER_OPTIONS))
         app = SpreadApp(settings)
-        services = Services(context, redis, app.consumer, publisher, Metrics())
+        services = Services(context, redis, app.consumer, kafka, Metrics())
         partitions = Partitions(services)
         app.attach(partitions)
         port = await stack.enter_async_context(health_server(partitions, services))

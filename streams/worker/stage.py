@@ -3,15 +3,12 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
 from typing import Any, NamedTuple, Protocol
 
-from models.days import to_day
 from state.redis_store import Changes
 from state.reference import Reference
 from state.stamp import Stamp
 from streams.kafka.topics import Topics
-from streams.messages.print_fields import NEW_YORK
 from streams.settings import Settings
 
 
@@ -60,7 +57,3 @@ class Stage(Protocol):
 
     def status(self) -> dict[str, Any]:
         """Figures for `status` and the metrics."""
-
-
-def new_york_day(now: float) -> int:
-    return to_day(datetime.fromtimestamp(now, NEW_YORK).date())

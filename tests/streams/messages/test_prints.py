@@ -9,8 +9,8 @@ import pytest
 from models.days import iso, to_day
 from state.entries import NO_ITEM
 from streams.messages.plain_prints import read_plain
-from streams.messages.print_fields import NEW_YORK
 from streams.messages.prints import PrintReader
+from streams.new_york import NEW_YORK
 from tests.small_market import BONDS, CURVES, DAYS, trade
 from tests.streams.worker.pipeline import Pipeline
 

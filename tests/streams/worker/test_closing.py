@@ -4,7 +4,7 @@ from datetime import datetime
 
 import pytest
 
-from streams.messages.print_fields import NEW_YORK
+from streams.new_york import NEW_YORK
 from tests.feeds import standing
 from tests.small_market import BONDS, CURVES, DAYS, said, trade, trades
 from tests.streams.worker.pipeline import Pipeline

@@ -1,0 +1,73 @@
+"""What has happened in a shard, as messages for the output topics."""
+
+from state.encoding import encode_latest
+from state.shard import Outcome, Shard
+from streams.messages.alerts import alert_message
+from streams.messages.rejects import entry_message, reject_message
+from streams.messages.spreads import CurveWriter
+from streams.worker.batches import address
+from streams.worker.stage import Context, Outgoing, Work
+
+_REFUSALS = {
+    "too_late": "its day has left the revision window",
+    "id_reused": "a different print already has this CUSIP and id; send a correction to change it",
+    "cancel_unmatched": "no print with this CUSIP and id came within the revision window",
+    "numerical_failure": "the issuer's update failed on this day, so the day has no curve",
+    "no_treasury_curve": "no Treasury curve came for its day within the revision window",
+    "unknown_bond": "the bond's terms did not come within the revision window",
+}
+
+
+class OutcomeWriter:
+    def __init__(self, context: Context, shard: Shard, sequence: int) -> None:
+        self._settings, self._reference, self._shard = context.settings, context.reference, shard
+        self._curves = CurveWriter(context.settings)
+        self.sequence = sequence
+
+    def write(self, outcome: Outcome, work: Work, now: float) -> None:
+        if outcome.curves or outcome.alerts:
+            # Microseconds, so that sequences go on rising even if Redis forgets the last one.
+            self.sequence = max(self.sequence, int(now * 1e6))
+        work.counts.update(outcome.counts)
+        self._write_curves(outcome, work)
+        self._write_alerts(outcome, work)
+        self._write_rejects(outcome, work)
+        for entries in outcome.moved:
+            work.outbox += address(entries, self._reference)
+
+    def _write_curves(self, outcome: Outcome, work: Work) -> None:
+        newest = {}
+        for issuer, day, status, step in outcome.curves:
+            self.sequence += 1
+            message = self._curves.message(issuer, day, status, self.sequence, step)
+            work.outbox.append(Outgoing("spreads", None, issuer.encode(), message))
+            work.counts[f"curves:{status}"] += 1
+            newest[issuer] = step, message
+        for issuer, (step, message) in newest.items():
+            steps = self._shard.engine.steps.get(issuer)
+            if steps and step is None:  # its newest day may be gone, so fall back on the one before
+                step = steps[-1]
+                status = "final" if step.day <= self._shard.closed else "provisional"
+                message = self._curves.message(issuer, step.day, status, self.sequence, step)
+            if not steps:
+                work.changes["latest", issuer] = None
+            elif step and step.day == steps[-1].day:
+                work.changes["latest", issuer] = encode_latest(message, step)
+
+    def _write_alerts(self, outcome: Outcome, work: Work) -> None:
+        for notice, prints in outcome.alerts:
+            self.sequence += 1
+            rule = self._shard.engine.watch.rules.get(notice.episode.rule)
+            provisional = notice.episode.day > self._shard.closed
+            message = alert_message(notice, rule, self.sequence, provisional, prints, self._shard.terms.bonds)
+            work.outbox.append(Outgoing("alerts", None, notice.issuer.encode(), message))
+            work.counts[f"alerts:{notice.episode.status if notice.step else 'retracted'}"] += 1
+
+    def _write_rejects(self, outcome: Outcome, work: Work) -> None:
+        topic = f"{self._settings.prefix}.prints"
+        for reason, entries in outcome.refused:
+            for entry in entries:
+                bond = self._reference.bonds.get(int(entry["bond"]))
+                position = int(entry["partition"]), int(entry["offset"]), int(entry["item"])
+                original = entry_message(entry, bond.cusip if bond else None)
+                work.reject(reason, reject_message(reason, _REFUSALS[reason], topic, *position, original))
