@@ -19,7 +19,7 @@ from models.simulation.issuers import SAFE
 from models.simulation.market import START, TENORS, Jump, Market, RateMove
 from models.spread.state import BONDS, CORE, FIELDS, HEADER, JOINT
 
-SEED = 101  # the defaults were chosen on seed 1
+SEED = 101
 FIVE = TENORS.index(5)
 ESTIMATOR = Estimator(ModelSettings())
 WARM_DAYS = 30
