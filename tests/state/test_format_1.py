@@ -1,0 +1,65 @@
+"""Every release must open the samples in format_1/. Never write them again: add a migration instead.
+
+A real worker stored them, from the invented issuers of tests/small_market.py: six closed days, on the last of
+which ACME jumps, then an open day with one print, a cancel ahead of its print, and a print of an unknown bond.
+"""
+
+import asyncio
+import base64
+import json
+from pathlib import Path
+
+import msgspec
+import pytest
+from redis.asyncio import Redis
+
+from models.days import iso
+from state.redis_store import PartitionStore
+from state.redis_view import RedisView
+from streams.worker.journal import read_head, read_outbox
+from tests.small_market import BONDS, CURVES, DAYS, five_year, said, trade, trades
+from tests.streams.worker.pipeline import Pipeline
+
+
+@pytest.mark.parametrize("model", ["spread", "paper"])
+def test_stored_state_of_format_1_opens_whole_and_carries_on(model, redis_url, prefix):
+    sample = json.loads((Path(__file__).parent / "format_1" / f"{model}.json").read_text())
+    pipeline = Pipeline(BONDS, CURVES, partitions=1, model=model, revision_days=2)
+
+    async def load():
+        async with Redis.from_url(redis_url) as client:
+            for key, fields in sample["redis"].items():
+                await client.hset(
+                    prefix + key[1:], mapping={f: base64.b64decode(v) for f, v in fields.items()}
+                )
+            view = RedisView(client, prefix)
+            stored = [await PartitionStore(client, prefix, *key).load() for key in pipeline.keys]
+            return stored, await view.history(), await view.latest(), await view.bonds("BOLT")
+
+    stored, history, latest, quotes = asyncio.run(load())
+    assert (len(history), len(latest), len(quotes)) == (6, 2, 4)
+    for key, partition in zip(pipeline.keys, stored, strict=True):
+        pipeline.context.stamp.check(partition.state["stamp"])
+        assert read_head(partition.state["head"]).offset > 0
+        assert read_outbox(partition) == []
+        pipeline.redis[key]["hashes"].update(state=partition.state, bonds=partition.bonds)
+
+    opened = pipeline.run()
+    assert (said(opened.spreads), opened.alerts) == ([("BOLT", 6, "provisional")], [])
+    for issuer, steps in pipeline.stages["batches", 0].shard.engine.steps.items():
+        assert len(steps) >= 4
+        for step in steps:
+            assert step.curve[0, 3] == pytest.approx(
+                sample["five_year"][f"{issuer} {iso(step.day)}"], abs=1e-6
+            )
+
+    pipeline.reference.put_bond(msgspec.structs.replace(BONDS[4], cusip="BOLT99"))
+    pipeline.send(trade("BOLT04", DAYS[6], 900, id="EARLY"))
+    today = pipeline.run().spreads[-1]
+    assert (today["prints"], five_year(today)) == (2, pytest.approx(200, abs=10))
+
+    for day in DAYS[6:10]:
+        pipeline.send([message | {"id": f"new {message['id']}"} for message in trades("ACME", day, 100)])
+        pipeline.close(day)
+    resolved = {alert["id"] for alert in pipeline.run().alerts if alert["status"] == "resolved"}
+    assert resolved == set(sample["alerts"]) != set()
