@@ -21,8 +21,9 @@ from models.treasury import zero_curve
 from models.treasury_quote import TreasuryQuote
 from models.z_spread import z_spreads
 
-__all__ = ["LEFT_OUT", "MARK", "NUMERICAL_FAILURE", "DayEstimates", "Estimator"]
+__all__ = ["LEFT_OUT", "MARK", "NUMERICAL_FAILURE", "DayEstimates", "Estimator", "Observed"]
 
+Observed = tuple[BondDays, Ints]
 _NO_BOND = -1  # a key that no CUSIP has
 
 
@@ -42,13 +43,15 @@ class Estimator:
         bonds: BondTable,
         treasury: TreasuryQuote,
         previous: Callable[[str], State | None],
+        ready: Observed | None = None,
     ) -> DayEstimates:
         """Update each issuer that traded on `day`, from the state that `previous` gives for it.
 
         An issuer's result is the same to the bit whatever the order of the prints and whichever other
         issuers share the call. An issuer whose update fails numerically is left out, and no other.
+        `ready` is what `observe` gave for the same arguments, if that was done ahead.
         """
-        observed, left_out = self.observe(day, prints, bonds, treasury)
+        observed, left_out = ready or self.observe(day, prints, bonds, treasury)
         posteriors = self._posteriors(observed, previous)
         if posteriors is not None:
             return day_estimates(observed, posteriors, left_out, self._tenors, self.settings.recovery)
@@ -80,9 +83,7 @@ class Estimator:
             return None
         return posteriors if np.isfinite(np.concatenate(posteriors.states)).all() else None
 
-    def observe(
-        self, day: int, prints: Records, bonds: BondTable, treasury: TreasuryQuote
-    ) -> tuple[BondDays, Ints]:
+    def observe(self, day: int, prints: Records, bonds: BondTable, treasury: TreasuryQuote) -> Observed:
         """The half of `step` that comes before the filter: the bond-days, and a code for each print."""
         strict, curve = self.settings.strict_universe, zero_curve(treasury)
         return bond_days(int(day), prints, bonds, curve, strict=strict, on_the_run=self._on_the_run)

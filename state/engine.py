@@ -5,7 +5,7 @@ import numpy as np
 from models.arrays import Records
 from models.bond_table import BondTable
 from models.calendar import trading_index
-from models.estimator import DayEstimates, Estimator
+from models.estimator import DayEstimates, Estimator, Observed
 from models.filter import State
 from models.settings import ModelSettings
 from models.treasury_quote import TreasuryQuote
@@ -26,9 +26,16 @@ class Engine:
         steps = self.steps.get(issuer)
         return steps[-1].state if steps else None
 
-    def run(self, day: int, prints: Records, bonds: BondTable, treasury: TreasuryQuote) -> DayEstimates:
+    def run(
+        self,
+        day: int,
+        prints: Records,
+        bonds: BondTable,
+        treasury: TreasuryQuote,
+        ready: Observed | None = None,
+    ) -> DayEstimates:
         """Step every issuer of `prints`, which must be all of its live prints on `day`."""
-        found = self.estimator.step(day, prints, bonds, treasury, self.state)
+        found = self.estimator.step(day, prints, bonds, treasury, self.state, ready)
         curves = np.stack([getattr(found, measure) for measure in MEASURES], axis=1, dtype=np.float64)
         starts, print_counts, bond_counts = found.starts.tolist(), found.prints.tolist(), found.bonds.tolist()
         readings = self.watch.readings(found, int(trading_index(np.array([day]))[0]))

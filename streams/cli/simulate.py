@@ -60,13 +60,12 @@ def command(
     truth.csv and jumps.csv. Evercalm Retail stays safe; Doomwell Drilling defaults in a run of 40 days
     or more.
     """
-    from rich.console import Console
-    from rich.progress import Progress
 
     from models.days import iso, to_day
     from models.simulation.issuers import FAILING
     from models.simulation.market import Jump, Market, RateMove
     from streams.files.simulate import write_market
+    from streams.progress import progress_bar
 
     events: list[Jump | RateMove] = [Jump(issuer, to_day(date), bp) for issuer, date, bp in event]
     events += [RateMove(to_day(date), bp) for date, bp in rate_move]
@@ -85,8 +84,7 @@ def command(
         )
     except ValueError as error:
         raise UserError(str(error)) from error
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+    with progress_bar() as progress:
         task = progress.add_task("Simulating", total=days)
         written = write_market(market, out, lambda: progress.advance(task))
     click.echo(f"Simulated {issuers:,} issuers from {iso(market.days[0])} to {iso(market.days[-1])}.")

@@ -37,9 +37,6 @@ def command(config: Path | None, through: datetime | None, rejects: Path | None,
     import asyncio
     import itertools
 
-    from rich.console import Console
-    from rich.progress import track
-
     from models.bond_table import BondTable
     from models.days import iso, to_day
     from models.treasury import TreasuryHistory
@@ -48,24 +45,19 @@ def command(config: Path | None, through: datetime | None, rejects: Path | None,
     from streams.files.inputs import usable_days
     from streams.files.trades import read_trades
     from streams.files.treasury import read_treasury
+    from streams.progress import shown
     from streams.settings import load_settings
     from streams.warm_start import warm_start
 
     settings = load_settings(config, **{name: given[name] for name in ("broker", "redis", "prefix", "model")})
-    how, audit, console = read_options(given), Audit(), Console(stderr=True)
+    how, audit = read_options(given), Audit()
     bonds, curves = read_bonds(given["bonds"], how, audit), read_treasury(given["treasury"], how, audit)
     with read_trades(given["trades"], how, audit) as trades:
         days = usable_days(trades, BondTable(bonds), TreasuryHistory(curves), settings.treasury_max_age_days)
         wanted = itertools.takewhile(lambda today: not through or today.day <= to_day(through.date()), days)
-        shown = track(
-            wanted,
-            "Fitting",
-            len(trades.days),
-            console=console,
-            transient=True,
-            disable=not console.is_terminal,
+        count, last = asyncio.run(
+            warm_start(settings, bonds, curves, shown(wanted, "Fitting", len(trades.days)))
         )
-        count, last = asyncio.run(warm_start(settings, bonds, curves, shown))
     if rejects:
         audit.write_rejects(rejects)
     click.echo(

@@ -6,7 +6,6 @@ from pathlib import Path
 import msgspec
 import numpy as np
 from rich.console import Console
-from rich.progress import Progress
 
 from models.arrays import Flags
 from models.bond import bond_key
@@ -23,6 +22,7 @@ from streams.files.fit import Sources
 from streams.files.inputs import usable_days
 from streams.files.trades import read_trades
 from streams.files.treasury import read_treasury
+from streams.progress import progress_bar
 
 
 def calibrate_files(
@@ -41,7 +41,7 @@ def calibrate_files(
         )
     split = min(max(round(len(days) * (1 - held_back)), 2), len(days) - 1)
     earlier, later = days[:split], days[split:]
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+    with progress_bar() as progress:
         task = progress.add_task("Trying settings", total=trials)
         try:
             before = score(settings, days, later[0].observed.day)

@@ -1,7 +1,6 @@
 """A batch of text cells as typed columns. A bad row is rejected with its first problem."""
 
 from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from functools import cache, cached_property
 
 import polars as pl
@@ -15,6 +14,7 @@ from streams.files.lookup import MISSING, Lookup, Parser
 from streams.files.numbers import read_numbers, settle_decimal_mark
 from streams.files.options import ReadOptions
 from streams.files.output import unescape_formulas
+from streams.files.read_ahead import read_ahead
 from streams.files.text_table import TextTable
 from streams.identifiers import normalise_cusip
 
@@ -62,7 +62,7 @@ class CellReader:
     def batches(self) -> Iterator["Cells"]:
         """Counts the rows as read, so go through them once."""
         self.audit.read[self._kind] += 0
-        for batch in _read_ahead(self.text.batches()):
+        for batch in read_ahead(self.text.batches()):
             self.audit.read[self._kind] += len(batch)
             yield Cells(self, batch)
         if self.text.grid.guessed_encoding:
@@ -170,15 +170,6 @@ class Cells:
         if problems is not None and problems.count():
             self.refuse(problems.is_not_null(), prefix + problems)
         return values
-
-
-def _read_ahead(batches: Iterator[pl.DataFrame]) -> Iterator[pl.DataFrame]:
-    """The next batch is read on another core while this one is checked."""
-    with ThreadPoolExecutor(1) as reader:
-        coming = reader.submit(next, batches, None)
-        while (batch := coming.result()) is not None:
-            coming = reader.submit(next, batches, None)
-            yield batch
 
 
 def read_cusip(text: str) -> str:

@@ -8,10 +8,9 @@ from pathlib import Path
 import numpy as np
 import orjson
 from rich.console import Console
-from rich.progress import track
 
 from models.bond_table import BondTable
-from models.days import iso
+from models.days import NO_DAY, iso
 from models.estimator import LEFT_OUT, DayEstimates
 from models.treasury import TreasuryHistory
 from state.alerts.episodes import Episode
@@ -24,10 +23,14 @@ from streams.files.options import ReadOptions
 from streams.files.output import TableWriter
 from streams.files.pricing import PriceBook
 from streams.files.queries import read_queries
+from streams.files.read_ahead import read_ahead
 from streams.files.results import alerts_table, spreads_table
 from streams.files.trades import read_trades
 from streams.files.treasury import read_treasury
+from streams.progress import shown
 from streams.settings import Settings
+
+_DAYS_KEPT = 16  # letting go of old steps costs a copy for each issuer, so it is not done daily
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,7 +79,7 @@ def fit(sources: Sources, settings: Settings, out: Path, suffix: str = "csv") ->
 def _fit(sources: Sources, settings: Settings, out: Path, suffix: str, audit: Audit) -> list[str]:
     console, max_age = Console(stderr=True), settings.treasury_max_age_days
     engine, tally, book = Engine(settings.for_model(), settings.alerts), _Tally(), None
-    with console.status("Reading the files"):
+    with console.status("Reading the files") as status:
         bonds = BondTable(read_bonds(sources.bonds, sources.options, audit))
         treasury = TreasuryHistory(read_treasury(sources.treasury, sources.options, audit))
         if sources.price:
@@ -84,24 +87,21 @@ def _fit(sources: Sources, settings: Settings, out: Path, suffix: str, audit: Au
                 read_queries(sources.price, sources.options, audit), engine, bonds, treasury, max_age
             )
         trades = read_trades(sources.trades, sources.options, audit)
+        status.update("Loading the model (the first run compiles it, which takes half a minute)")
+        engine.estimator.warm_up()
     with trades, TableWriter(out / f"spreads.{suffix}") as spreads:
-        with console.status("Loading the model (the first run compiles it, which takes a while)"):
-            engine.estimator.warm_up()
-        days = usable_days(trades, bonds, treasury, max_age)
-        for today in track(
-            days,
-            "Fitting",
-            len(trades.days),
-            console=console,
-            transient=True,
-            disable=not console.is_terminal,
-        ):
+        days = read_ahead(
+            (today, engine.estimator.observe(today.day, today.prints, bonds, today.treasury))
+            for today in usable_days(trades, bonds, treasury, max_age)
+        )
+        for number, (today, observed) in enumerate(shown(days, "Fitting", len(trades.days)), 1):
             if book:
                 book.answer_before(today.day)
-            found = engine.run(today.day, today.prints, bonds, today.treasury)
+            found = engine.run(today.day, today.prints, bonds, today.treasury, observed)
             spreads.write(spreads_table(found, settings.tenors))
             tally.add(found, engine)
-            engine.freeze(today.day - 1, today.day)
+            if number % _DAYS_KEPT == 0:
+                engine.freeze(NO_DAY, today.day)
     with TableWriter(out / f"alerts.{suffix}") as alerts:
         alerts.write(alerts_table(tally.alerts, settings.tenors))
     lines = audit.lines() + _summary(tally, len(engine.steps))

@@ -3,7 +3,6 @@
 import re
 from datetime import datetime
 from functools import lru_cache
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
@@ -12,8 +11,8 @@ from models.days import to_day
 from streams.files.cells import Cells
 from streams.files.clock import seconds_after_midnight, seconds_east, split_timestamps
 from streams.files.dates import DAY
+from streams.new_york import NEW_YORK
 
-_NEW_YORK = ZoneInfo("America/New_York")
 _HOUR = 3600
 _LAST_HOUR = to_day("2200-01-01") * 24
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
@@ -102,5 +101,5 @@ def _in_new_york(seconds: pl.Series, east: pl.Series) -> pl.Series:
 
 @lru_cache(maxsize=2**17)
 def _offset_at(hour: int) -> int:
-    offset = datetime.fromtimestamp(hour * _HOUR, _NEW_YORK).utcoffset()
+    offset = datetime.fromtimestamp(hour * _HOUR, NEW_YORK).utcoffset()
     return 0 if offset is None else int(offset.total_seconds())

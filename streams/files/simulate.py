@@ -6,7 +6,6 @@ from contextlib import ExitStack
 from datetime import datetime, time
 from functools import cache
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
@@ -16,6 +15,7 @@ from models.days import iso, to_date
 from models.prints import BUY, CUSTOMER
 from models.simulation.market import Market, SimulatedDay
 from models.simulation.reporting import ACTIONS
+from streams.new_york import NEW_YORK
 
 
 def write_market(market: Market, folder: Path, day_done: Callable[[], None] = lambda: None) -> Counter[str]:
@@ -92,4 +92,4 @@ def _clock() -> pl.Series:
 
 
 def _utc_offset(day: int) -> str:
-    return datetime.combine(to_date(day), time(12), ZoneInfo("America/New_York")).isoformat()[-6:]
+    return datetime.combine(to_date(day), time(12), NEW_YORK).isoformat()[-6:]
