@@ -60,7 +60,7 @@ def test_the_worker_reads_back_every_value_exactly_even_when_the_clocks_change()
     }
     messages = print_messages(pl.DataFrame(columns).with_columns(cusip=pl.lit("ACME02"), id=pl.lit("1")))
     reader = PrintReader(0, today=to_day("2024-01-01"))
-    reader.read_messages(SimpleNamespace(value=value, offset=0) for value in messages)
+    reader.read_messages([SimpleNamespace(value=value, offset=0) for value in messages])
     for name, values in columns.items():
         np.testing.assert_array_equal(reader.entries()[name], values)
 
