@@ -145,20 +145,20 @@ class Shard:
 
     def _live(self, day: int, issuers: list[str]) -> Records:
         rows = self.ledger.rows(day)
-        return select(rows, self.terms.belongs(rows["bond"], issuers) & (rows["fate"] == LIVE))
+        places = self.terms.places(day, rows["bond"], issuers)
+        return select(rows, places[rows["fate"][places] == LIVE])
 
     def _run(self, day: int, issuers: list[str]) -> dict[str, Step]:
         treasury = self.terms.curves.get(day)
         if not issuers or treasury is None or not len(entries := self._live(day, issuers)):
             return {}
         found = self.engine.run(day, as_prints(entries), self.terms.table, treasury)
-        self._note_left_out(day, select(entries, found.left_out > 0), found.left_out[found.left_out > 0])
+        if (passed_over := found.left_out > 0).any():
+            self._note_left_out(day, select(entries, passed_over), found.left_out[passed_over])
         return {issuer: self.engine.steps[issuer][-1] for issuer in found.issuers}
 
     def _note_left_out(self, day: int, entries: Records, codes: np.ndarray) -> None:
         """Count each print that the model passed over once, however often its day runs."""
-        if not len(entries):
-            return
         noted = self._left_out.setdefault(day, set())
         keys = entries["key"].tolist()
         is_new = np.array([key not in noted for key in keys])

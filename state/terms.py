@@ -10,6 +10,8 @@ from models.bond_table import BondTable
 from models.treasury_quote import TreasuryQuote
 from state.reference import Reference
 
+_NONE = np.empty(0, np.int64)
+
 
 class Terms:
     """They are stored with the curves, so a change is found even if it came while no worker ran."""
@@ -19,9 +21,7 @@ class Terms:
         self._max_age = treasury_max_age_days
         self._bonds_version = self._treasury_version = -1
         self._strangers: set[int] = set()  # bonds with prints here, but no terms yet
-        self._index: dict[str, int] = {}
-        self.bonds: dict[int, Bond] = {}
-        self.table = BondTable(())
+        self.use({})
         self.curves: dict[int, TreasuryQuote] = {}  # by the day of the prints
         self.changed_bonds: dict[str, list[Bond]] = {}  # by issuer
         self.changed_cusips: dict[str, str | None] = {}
@@ -31,16 +31,18 @@ class Terms:
         self.bonds = bonds
         self.table = BondTable(bonds.values())
         self._index = {issuer: index for index, issuer in enumerate(self.table.issuers)}
+        self._issuer_of_row = np.append(self.table.issuer, len(self._index))  # row -1 is no issuer's
+        self._issuers_by_day: dict[int, Ints] = {}
 
-    def belongs(self, keys: Ints, issuers: list[str]) -> Flags:
-        """Which of these bonds are those issuers'."""
-        if not self.bonds:
-            return np.zeros(len(keys), bool)
-        wanted = np.zeros(len(self._index), bool)
+    def places(self, day: int, keys: Ints, issuers: list[str]) -> Ints:
+        """Where those issuers' bonds lie in `keys`, the day's bonds so far, which only ever grow."""
+        known = self._issuers_by_day.get(day, _NONE)
+        if len(known) < len(keys):
+            known = np.concatenate([known, self._issuer_of_row[self.table.rows(keys[len(known) :])]])
+            self._issuers_by_day[day] = known
+        wanted = np.zeros(len(self._index) + 1, bool)
         wanted[[self._index[issuer] for issuer in issuers if issuer in self._index]] = True
-        rows = self.table.rows(keys)
-        found: Flags = wanted[self.table.issuer[rows]] & (rows >= 0)
-        return found
+        return np.flatnonzero(wanted.take(known))
 
     def foreign(self, keys: Ints, reference: Reference) -> Flags:
         """Which of these bonds another partition owns. One that nobody knows yet stays here."""
@@ -90,6 +92,7 @@ class Terms:
         for day in [day for day in self.curves if day <= floor]:
             del self.curves[day]
             self.changed_curves.add(day)
+        self._issuers_by_day = {day: known for day, known in self._issuers_by_day.items() if day > floor}
 
     def _apply(self, changes: dict[int, Bond | None]) -> set[str]:
         bonds, issuers = dict(self.bonds), set()

@@ -34,7 +34,7 @@ class Settings(ModelSettings, frozen=True, kw_only=True, forbid_unknown_fields=T
     redis_password: str | None = None
     redis_ca_file: str | None = None
 
-    partitions: Count = 6
+    partitions: Count = 3
     replication: Count | None = None  # unset: three, or as many brokers as there are
     retention_days: Count = 45  # longer than the revision window, so that a rebuild can cover it
     compact_reference: bool = False  # compaction refuses messages with no key

@@ -19,11 +19,12 @@ from streams.errors import UserError
 from streams.files.audit import Audit
 from streams.files.options import ReadOptions
 from streams.files.simulate import write_market
+from streams.first_of import first_of
 from streams.kafka.readable import printable
+from streams.new_york import today
 from streams.publishing.inputs import Inputs, read_inputs
 from streams.publishing.publisher import open_publisher
-from streams.publishing.replay import replay, today
-from streams.web.feed import first_of
+from streams.publishing.replay import replay
 
 Files = tuple[tuple[Path, ...], tuple[Path, ...], tuple[Path, ...]]  # trades, bonds, Treasury curves
 
@@ -106,7 +107,8 @@ async def _play(deployment: Deployment, inputs: Inputs, plan: Plan, watch: Watch
 
 async def _feed(deployment: Deployment, inputs: Inputs, plan: Plan, url: str) -> int | None:
     """Returns the last day closed."""
-    assert inputs.trades
+    if not inputs.trades or not inputs.trades.days:
+        raise UserError("The trades hold no live print")
     days, live = inputs.trades.feed(), min(plan.live_days, len(inputs.trades.days) // 2)
     async with open_publisher(deployment.settings) as publisher:
         await publisher.send_reference(inputs.bonds, inputs.treasury)

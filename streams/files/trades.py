@@ -59,7 +59,7 @@ class Trades:
         print may have been published before.
         """
         days = self._by_day.sorted_keys()
-        opening = [self._by_day.rows(days.pop(0))] if days[0] == NO_DAY else []
+        opening = [self._by_day.rows(days.pop(0))] if days[0] == NO_DAY and len(days) > 1 else []
         for day in days:
             rows = self._by_day.rows(day).sort("time", "action", "file", "line")
             messages, opening = self._named(pl.concat([*opening, rows])), []
@@ -74,13 +74,13 @@ class Trades:
         return rows.drop("live").with_columns(self._cusips[rows["cusip"]])
 
 
-def read_trades(paths: Sequence[Path], options: ReadOptions, audit: Audit) -> Trades:
-    """Raises UserError if no live print is left."""
+def read_trades(paths: Sequence[Path], options: ReadOptions, audit: Audit, for_feed: bool = False) -> Trades:
+    """Raises UserError if no live print is left. Cancels alone will do `for_feed`."""
     rows, live_by_day, cusips = by_day(), Counter[int](), Cusips()
     for judged in _judged(paths, options, audit, cusips):
         live_by_day.update(dict(judged["day"].filter(judged["live"]).value_counts().iter_rows()))
         rows.add(judged)
-    if not live_by_day:
+    if not (rows.sorted_keys() if for_feed else live_by_day):
         raise audit.nothing_usable("trades")
     return Trades(rows, live_by_day, list(cusips.numbers), audit)
 

@@ -1,13 +1,12 @@
 """The work of `publish`, with its progress and its summary."""
 
-from rich.console import Console
-from rich.progress import Progress
-
 from models.days import iso
 from streams.kafka.topics import Topics
+from streams.new_york import today
+from streams.progress import progress_bar
 from streams.publishing.inputs import Inputs
 from streams.publishing.publisher import open_publisher
-from streams.publishing.replay import Replayed, replay, today
+from streams.publishing.replay import Replayed, replay
 from streams.settings import Settings
 
 
@@ -15,7 +14,7 @@ async def publish_files(
     settings: Settings, inputs: Inputs, speed: float | None, pack: int, leave_open: bool
 ) -> list[str]:
     """Returns the closing summary once the broker has acknowledged everything."""
-    topics, console, lines = Topics(settings.prefix), Console(stderr=True), []
+    topics, lines = Topics(settings.prefix), []
     async with open_publisher(settings) as publisher:
         await publisher.send_reference(inputs.bonds, inputs.treasury)
         if inputs.bonds:
@@ -24,7 +23,7 @@ async def publish_files(
             lines.append(f"Published {len(inputs.treasury):,} Treasury curves to {topics.treasury}")
         if trades := inputs.trades:
             last = max((day for day in trades.days if day <= today()), default=None)
-            with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+            with progress_bar() as progress:
                 task = progress.add_task("Publishing", total=trades.count)
                 replayed = await replay(
                     publisher,
@@ -32,7 +31,7 @@ async def publish_files(
                     speed=speed,
                     pack=pack,
                     open_from=last if leave_open else None,
-                    advance=lambda day, rows: progress.update(task, advance=rows, description=iso(day)),
+                    advance=lambda rows: progress.advance(task, rows),
                 )
             lines += _trade_lines(replayed, trades.count, topics.prints)
     return lines

@@ -29,5 +29,5 @@ def read_inputs(
         yield Inputs(
             read_bonds(bonds, how, audit) if bonds else [],
             read_treasury(treasury, how, audit) if treasury else [],
-            stack.enter_context(read_trades(trades, how, audit)) if trades else None,
+            stack.enter_context(read_trades(trades, how, audit, for_feed=True)) if trades else None,
         )

@@ -2,12 +2,11 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from datetime import datetime
-from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from models.days import to_day
+from models.days import NO_DAY
+from streams.new_york import today
 from streams.publishing.pacing import paced
 from streams.publishing.publisher import Publisher
 
@@ -19,10 +18,6 @@ class Replayed:
     left_open: list[int] = field(default_factory=list)
 
 
-def today() -> int:
-    return to_day(datetime.now(ZoneInfo("America/New_York")).date())
-
-
 async def replay(
     publisher: Publisher,
     days: Iterable[tuple[int, pl.DataFrame]],
@@ -30,7 +25,7 @@ async def replay(
     speed: float | None = None,
     pack: int = 1,
     open_from: int | None = None,
-    advance: Callable[[int, int], None] = lambda day, rows: None,
+    advance: Callable[[int], None] = lambda rows: None,
 ) -> Replayed:
     """Send each day and close it, but for those from `open_from` on. Returns once all is acknowledged.
 
@@ -40,12 +35,14 @@ async def replay(
     for day, frame in days:
         if speed is None:
             await publisher.send_prints(frame, pack)
-            advance(day, len(frame))
+            advance(len(frame))
         else:
             async for part in paced(frame, speed):
                 await publisher.send_prints(part, pack)
-                advance(day, len(part))
+                advance(len(part))
         replayed.rows += len(frame)
+        if day == NO_DAY:  # only cancels, of prints that were published before
+            continue
         if day <= today() and (open_from is None or day < open_from):
             await publisher.close_day(day)
             replayed.closed.append(day)

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import aclosing
 
 from aiokafka.errors import KafkaError
@@ -10,6 +10,7 @@ from aiokafka.errors import KafkaError
 from state.market_view import MarketView
 from state.stamp import Incompatible
 from streams.errors import UserError
+from streams.first_of import first_of
 from streams.kafka.follow import Batch, MissingTopic, follow, partitions_of
 from streams.kafka.topics import Topics
 from streams.settings import Settings
@@ -89,25 +90,12 @@ async def watch_redis(board: Board, ping: Callable[[], Awaitable[object]], secon
         board.redis_up = up
 
 
-async def first_of(*work: Coroutine[object, object, object]) -> None:
-    """Run all until one ends, then cancel the rest. Raises what that one raised."""
-    tasks = [asyncio.create_task(coroutine) for coroutine in work]
-    try:
-        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-        done.pop().result()
-    finally:
-        for task in tasks:
-            task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
-
-
 async def _pump(batches: AsyncIterator[Batch], take: Callable[[bytes | None], None]) -> None:
     async for batch in batches:
         for record in batch.records:
             take(record.value)
-        await asyncio.sleep(
-            0
-        )  # under a backlog the next batch is ready at once, and requests must get a turn
+        # Under a backlog the next batch is ready at once, and requests must get a turn.
+        await asyncio.sleep(0)
 
 
 def _explain(error: Exception) -> str:

@@ -6,15 +6,15 @@ import signal
 from collections.abc import Callable
 
 from models.estimator import Estimator
-
 from state.redis_view import RedisView
+from streams.first_of import first_of
 from streams.kafka.connection import check_broker
 from streams.redis_connection import connect
 from streams.settings import Settings
 from streams.web.app import make_app
 from streams.web.board import Board
 from streams.web.events import EventStreams
-from streams.web.feed import Feed, first_of, watch_redis
+from streams.web.feed import Feed, watch_redis
 from streams.web.guard import guard
 from streams.web.listening import listening
 

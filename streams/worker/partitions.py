@@ -14,6 +14,7 @@ from streams.worker.fetch import Fetch, Partition
 from streams.worker.owner import Owner, Services
 
 log = logging.getLogger(__name__)
+_FETCH_SECONDS = 0.002  # after a turn, so that the next includes what arrived during it
 _TICK_SECONDS = 0.25
 _COMMIT_SECONDS = 1.0
 
@@ -29,6 +30,7 @@ class Partitions:
         self.broker_seen_at = time.time()
         self._tasks: set[asyncio.Task[None]] = set()
         self._draining = False
+        self._turn = asyncio.Lock()
 
     def assign(self, keys: set[Partition]) -> None:
         """A partition that stays keeps its state in memory. Redis fences it if another wrote meanwhile."""
@@ -63,10 +65,12 @@ class Partitions:
         task.add_done_callback(self._tasks.discard)
 
     async def handle(self, fetch: Fetch) -> None:
-        spans = fetch.take()
-        if not self._draining:
+        # The agents take turns, or each reply from Redis or Kafka would wait behind the other's computing.
+        async with self._turn:
+            spans = {} if self._draining else fetch.take()
             owned = [self.owners[key].handle(span) for key, span in spans.items() if key in self.owners]
             await asyncio.gather(*map(self._guarded, owned))
+            await asyncio.sleep(_FETCH_SECONDS)
 
     async def keep_time(self) -> None:
         while not self._draining:

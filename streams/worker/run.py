@@ -5,6 +5,7 @@ import contextlib
 import gc
 import logging
 import signal
+import sys
 from collections.abc import AsyncIterator
 
 from models.estimator import Estimator
@@ -51,6 +52,7 @@ async def run_worker(settings: Settings) -> None:
         # A backlog makes millions of short-lived records, and each would count toward a collection.
         gc.freeze()
         gc.set_threshold(200_000, 10, 10)
+        sys.setswitchinterval(0.0005)  # the consumer's thread needs the interpreter often, and briefly
         partitions.start(_read_reference(feed, updates))
         partitions.start(_announce(partitions, port))
         if settings.webhook_url:

@@ -1,7 +1,8 @@
 """Every release must open the samples in format_1/. Never write them again: add a migration instead.
 
-A real worker stored them, from the invented issuers of tests/small_market.py: six closed days, on the last of
-which ACME jumps, then an open day with one print, a cancel ahead of its print, and a print of an unknown bond.
+A real worker stored them, from the invented issuers of tests/small_market.py: six closed days, on the last
+of which ACME jumps, then an open day with one print, a cancel ahead of its print, and a print of an unknown
+bond.
 """
 
 import asyncio
