@@ -128,3 +128,9 @@ def test_a_broker_that_dies_midway_is_an_error_and_not_a_hang(tmp_path):
 
     with KafkaServer(tmp_path) as kafka, pytest.raises(UserError, match="did not acknowledge"):
         asyncio.run(scenario(kafka))
+
+
+def test_a_file_of_cancels_alone_is_sent_and_closes_no_day(settings, tmp_path):
+    (tmp_path / "cancels.csv").write_text("id,cusip,date,price,action\n1,ACME02,,,cancel\n")
+    publish(settings, f"--trades={tmp_path / 'cancels.csv'}")
+    assert by_partition(settings) == [[{"id": "1", "cusip": "ACME02", "action": "cancel"}]]
