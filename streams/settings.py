@@ -95,6 +95,9 @@ def _read(config: Path) -> dict[str, Any]:
         return tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
     except OSError as error:
         raise UserError(f"{config}: {error.strerror}") from error
+    except UnicodeDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
+        raise UserError(f"{config}, line {line}: not UTF-8. Save the file as UTF-8") from error
     except ValueError as error:
         raise UserError(f"{config} is not valid TOML: {error}") from error
 

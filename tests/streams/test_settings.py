@@ -32,10 +32,11 @@ def test_a_flag_beats_a_variable_which_beats_the_file(config, monkeypatch):
         ("tenors = [5, 2]", "must rise"),
         ("prefix = 'a b'", "prefix"),
         ("model = ", "not valid TOML"),
+        ("\n# Société", "line 2: not UTF-8"),
     ],
 )
 def test_a_bad_file_is_named_with_its_cause(config, text, named):
-    config.write_text(text)
+    config.write_text(text, encoding="cp1252")
     with pytest.raises(UserError, match=f"settings.toml.*{named}"):
         load_settings(config)
 
