@@ -10,6 +10,7 @@ from models.days import NO_DAY
 from state.entries import CANCEL, CANCELLED, ENTRY, LIVE, MOVED, as_prints, join, select
 
 PAGE = 128  # rows that are stored together
+_POSITION = ["partition", "offset", "item"]
 _ROW = 2**32  # a place is day * _ROW + row
 
 
@@ -17,7 +18,7 @@ _ROW = 2**32  # a place is day * _ROW + row
 class Posted:
     """What a batch did to the ledger."""
 
-    added: Records  # prints that are now live
+    added: Records  # new prints, less those whose cancel came in an earlier batch
     killed: Records  # prints that were live before this batch
     conflicts: Records  # prints whose id is taken by a different print
     duplicates: int
@@ -73,21 +74,27 @@ class Ledger:
 
     def post(self, entries: Records) -> Posted:
         is_cancel = entries["fate"] >= CANCEL
-        killed: list[Records] = []
-        if is_cancel.any():
-            killed = self._cancel(select(entries, is_cancel))
-            entries = select(entries, ~is_cancel)
-        added, conflicts, duplicates, cancelled = [], [], 0, len(killed)
-        for day, prints in _by_day(entries):
+        added, conflicts, duplicates, cancelled = [], [], 0, 0
+        for day, prints in _by_day(select(entries, ~is_cancel)):
             fresh, repeats = self._append(day, prints)
-            live = fresh["fate"] == LIVE
-            added.append(select(fresh, live))
+            added.append(select(fresh, fresh["fate"] == LIVE))
             cancelled += len(fresh) - len(added[-1])
             if len(repeats):
                 differs = self._differ(repeats)
                 conflicts.append(select(repeats, differs))
                 duplicates += len(repeats) - len(conflicts[-1])
-        return Posted(join(added), join(killed), join(conflicts), duplicates, cancelled)
+        new, refused, killed = join(added), join(conflicts), join([])
+        if is_cancel.any():
+            cancels = select(entries, is_cancel)
+            if len(refused):  # a correction that is refused replaces nothing
+                positions = set(refused[_POSITION].tolist())
+                cancels = select(
+                    cancels, np.array([at not in positions for at in cancels[_POSITION].tolist()])
+                )
+            killed = join(self._cancel(cancels))
+            cancelled += len(killed)
+            killed = select(killed, ~np.isin(killed["key"], new["key"]))
+        return Posted(new, killed, refused, duplicates, cancelled)
 
     def hand_over(self, bonds: Ints) -> Records:
         """Give up these bonds' prints and cancels, as entries that another ledger can post."""
@@ -106,13 +113,15 @@ class Ledger:
         early = [key for key, cancel in self.early_cancels.items() if cancel["bond"][0] in leaving]
         return join(parts + [self._take_early(key) for key in early])
 
-    def drop_through(self, floor: int, newest: int) -> Records:
-        """Forget the days up to `floor`. Returns the cancels of those days that never met a print."""
+    def drop_through(self, floor: int) -> None:
         for day in [day for day in self._days if day <= floor]:
             rows = self._days.pop(day).rows
             for key in rows["key"][rows["fate"] != MOVED].tolist():
                 del self._places[key]
             self.changed_pages.update((day, page) for page in range(-(-len(rows) // PAGE)))
+
+    def expire_cancels(self, floor: int, newest: int) -> Records:
+        """Remove and return the cancels, dated up to `floor`, that never met a print."""
         for key, cancel in self.early_cancels.items():
             if cancel["day"][0] == NO_DAY:  # it came before the stream had a date
                 cancel["day"] = newest
@@ -171,7 +180,15 @@ class Ledger:
 
 
 def _by_day(prints: Records) -> Iterator[tuple[int, Records]]:
+    """In groups of one day each, and so that a key's first print still comes before its repeats."""
     days = prints["day"]
-    distinct = dict.fromkeys(days.tolist())
-    for day in distinct:
-        yield day, prints if len(distinct) == 1 else select(prints, days == day)
+    if not len(days):
+        return
+    if days.min() == days.max():
+        yield int(days[0]), prints
+        return
+    is_first = np.zeros(len(prints), bool)
+    is_first[np.unique(prints["key"], return_index=True)[1]] = True
+    for turn in is_first, ~is_first:
+        for day in np.unique(days[turn]).tolist():
+            yield day, select(prints, turn & (days == day))

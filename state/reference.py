@@ -3,6 +3,7 @@
 import xxhash
 
 from models.bond import Bond, bond_key
+from models.days import NO_DAY
 from models.treasury import TreasuryHistory
 from models.treasury_quote import TreasuryQuote
 
@@ -20,7 +21,6 @@ class Reference:
         self.bonds: dict[int, Bond] = {}  # by bond key
         self.owners: dict[int, int] = {}  # by bond key
         self.treasury = TreasuryHistory()
-        self.newest_curve: int | None = None
         self.bonds_version = 0
         self.treasury_version = 0
 
@@ -33,5 +33,9 @@ class Reference:
 
     def put_curve(self, quote: TreasuryQuote) -> None:
         self.treasury.put(quote)
-        self.newest_curve = max(quote.day, self.newest_curve or quote.day)
         self.treasury_version += 1
+
+    def newest_curve(self, today: int) -> int:
+        """Its day, or NO_DAY. One misdated in the future must not hide that the others are old."""
+        quote = self.treasury.as_of(today, today)
+        return quote.day if quote else NO_DAY

@@ -48,6 +48,7 @@ class Shard:
         self.floor = NO_DAY  # the last day that can no longer change
         self.stale: dict[str, int] = {}  # the day from which each issuer must run again
         self.doubtful: set[tuple[str, int]] = set()  # issuer-days to withdraw unless they get a curve
+        self._cancels_floor = NO_DAY
         self._left_out: dict[int, set[int]] = {}
         self._outcome = Outcome()
 
@@ -114,6 +115,13 @@ class Shard:
                 self._outcome.alerts.append((notice, self._live(notice.episode.day, [issuer])))
         if min(floor, self.closed) > self.floor:
             self._freeze(min(floor, self.closed))
+
+    def expire_cancels(self) -> None:
+        """Give up on the cancels that have left the window. Not in a backlog: it may hold their prints."""
+        if self._cancels_floor != self.floor:
+            self._cancels_floor = self.floor
+            unmatched = self.ledger.expire_cancels(self.floor, self.closed)
+            self._refuse("cancel_unmatched", select(unmatched, unmatched["fate"] == CANCEL))
 
     def replay_closed_days(self) -> None:
         """Rebuild the steps after the checkpoints. Closed days come out as they were published."""
@@ -187,8 +195,7 @@ class Shard:
             if day <= floor:
                 self._refuse_unpriced(day)
                 self._left_out.pop(day, None)
-        unmatched = self.ledger.drop_through(floor, self.closed)
-        self._refuse("cancel_unmatched", select(unmatched, unmatched["fate"] == CANCEL))
+        self.ledger.drop_through(floor)
         self.terms.drop_through(floor)
         checkpoints = self.engine.freeze(self.floor, floor)
         for issuer, checkpoint in checkpoints.items():

@@ -80,7 +80,10 @@ class Watermarks:
         self._closing, self._leaving = _Lasting(idle_seconds), _Lasting(absent_seconds)
 
     def report(self, partition: int, progress: Progress) -> None:
-        known = self.sources[partition]  # a replayed partition starts again from behind
+        known = self.sources[partition]
+        if progress.offset < known.offset:  # a replay from behind, which has yet to meet its waiting prints
+            held = [day for day in (known.holding, progress.holding) if day is not None]
+            progress = msgspec.structs.replace(progress, holding=min(held, default=None))
         self.sources[partition] = msgspec.structs.replace(
             progress, closed=max(known.closed, progress.closed), offset=max(known.offset, progress.offset)
         )

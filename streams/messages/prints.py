@@ -111,6 +111,9 @@ class PrintReader:
     def _read_print(self, message: _Message, offset: int, item: int) -> None:
         bond, action = read_bond(message.cusip), message.action
         name = b"" if message.id is None else str(message.id).strip().encode()
+        replaced = b"" if message.replaces is None else str(message.replaces).strip().encode()
+        if replaced and action != "correct" and not (action == "cancel" and replaced == name):
+            raise BadMessage("bad_field", "`replaces` is given, but `action` is not `correct`")
         if action == "cancel":
             if not name:
                 raise BadMessage("missing_field", "a cancel needs the `id` of its print")
@@ -134,7 +137,6 @@ class PrintReader:
             )
         name = name or f"@{self.partition}:{offset}:{item}".encode()
         if action == "correct":
-            replaced = b"" if message.replaces is None else str(message.replaces).strip().encode()
             if not replaced or replaced == name:
                 raise BadMessage(
                     "bad_field", "a correction needs its own `id`, and the old print's in `replaces`"

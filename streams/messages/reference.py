@@ -6,7 +6,7 @@ from models.bond import Bond
 from models.treasury_quote import TreasuryQuote
 from state.entries import NO_ITEM
 from streams.bond_terms import parse_bond
-from streams.messages.reading import BadMessage, fields, split
+from streams.messages.reading import BadMessage, explain, fields, split
 from streams.messages.treasury import parse_treasury
 
 
@@ -24,5 +24,7 @@ def read_reference(
             yield index, item, (parse_bond if topic == "bonds" else parse_treasury)(fields(item))
         except BadMessage as error:
             yield index, item, error
+        except RecursionError as error:
+            yield index, item, explain(error, item)
         except (ValueError, OverflowError) as error:
             yield index, item, BadMessage("bad_field", str(error))

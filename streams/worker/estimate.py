@@ -18,7 +18,7 @@ from state.shard_storage import ShardStorage
 from state.stamp import Incompatible
 from state.watermarks import Progress, Watermarks
 from streams.messages.rejects import reject_message
-from streams.new_york import NEW_YORK, new_york_day
+from streams.new_york import NEW_YORK, new_york_day, today
 from streams.worker.batches import Batch, read_batch
 from streams.worker.outcome_writer import OutcomeWriter
 from streams.worker.stage import Context, Work
@@ -45,7 +45,7 @@ class Estimate:
         days = {
             "closed_through": self.shard.closed,
             "newest_date": max(self.shard.ledger.days(), default=NO_DAY),
-            "treasury_date": self._reference.newest_curve or NO_DAY,
+            "treasury_date": self._reference.newest_curve(today()),
         }
         return {name: None if day == NO_DAY else iso(day) for name, day in days.items()}
 
@@ -61,6 +61,8 @@ class Estimate:
         anchor, window = watermarks.window_anchor(now), (shard.closed, shard.floor)
         floor = NO_DAY if anchor == NO_DAY else add_trading_days(anchor, -self._settings.revision_days) - 1
         shard.advance(max(watermarks.closed(now), self._closed_by_clock(now)), floor, provisional)
+        if not behind:
+            shard.expire_cancels()
         self.collect(work, now)
         # The two fields that are always written say nothing new by themselves.
         changed = work.outbox or len(work.changes) > 2 or window != (shard.closed, shard.floor)
@@ -113,7 +115,7 @@ class Estimate:
         """The clock closes a quiet live market, but not a paused replay of the past."""
         if not all(source.idle for source in self._watermarks.sources):
             return NO_DAY
-        today, clock = new_york_day(now), f"{datetime.fromtimestamp(now, NEW_YORK):%H:%M}"
-        ended = today if clock >= self._settings.close_time else today - 1
-        recent = add_trading_days(today, -self._settings.revision_days)
+        this_day, clock = new_york_day(now), f"{datetime.fromtimestamp(now, NEW_YORK):%H:%M}"
+        ended = this_day if clock >= self._settings.close_time else this_day - 1
+        recent = add_trading_days(this_day, -self._settings.revision_days)
         return max((day for day in self.shard.ledger.days() if recent <= day <= ended), default=NO_DAY)

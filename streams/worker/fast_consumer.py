@@ -37,6 +37,7 @@ class _Thread(AIOKafkaConsumerThread):
         self.positions: dict[Partition, int] = {}  # only for partitions whose owner has chosen an offset
         self.seeks: dict[Partition, int] = {}
         self.ends: dict[Partition, int] = {}
+        self._rebalancing = False
 
     def _create_worker_consumer(self, transport: Any) -> aiokafka.AIOKafkaConsumer:
         settings = self.consumer.settings
@@ -56,14 +57,20 @@ class _Thread(AIOKafkaConsumerThread):
         )
 
     async def on_partitions_revoked(self, revoked: set[TP]) -> None:
+        self._rebalancing = True
         self.positions.clear()
         self.ends.clear()
         await super().on_partitions_revoked(revoked)
 
+    async def on_partitions_assigned(self, assigned: set[TP], generation_id: int = 0) -> None:
+        self._rebalancing = False
+        await super().on_partitions_assigned(assigned, generation_id)
+
     async def fetch(self) -> dict[Partition, Span]:
         client = self._ensure_consumer()
         assigned = client.assignment()
-        while self.seeks:
+        # A seek in the middle of a rebalance would go to the old assignment, and be lost with it.
+        while self.seeks and not self._rebalancing:
             key, offset = self.seeks.popitem()
             if key in assigned:
                 client.seek(aiokafka.TopicPartition(*key), offset)

@@ -8,6 +8,7 @@ from contextlib import asynccontextmanager
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
+from models.days import NO_DAY
 from streams.errors import UserError
 from streams.new_york import today
 from streams.worker.owner import Services
@@ -42,8 +43,8 @@ async def health_server(partitions: Partitions, services: Services) -> AsyncIter
         for key, owner in partitions.owners.items():
             metrics.lag.labels(owner.role, key.partition).set(math.nan if owner.lag is None else owner.lag)
         metrics.waiting.set(sum(owner.head.status.get("waiting", 0) for owner in partitions.owners.values()))
-        newest = services.context.reference.newest_curve
-        metrics.treasury_age.set(math.inf if newest is None else today() - newest)
+        newest = services.context.reference.newest_curve(today())
+        metrics.treasury_age.set(math.inf if newest == NO_DAY else today() - newest)
         return web.Response(
             body=generate_latest(metrics.registry), headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4}
         )

@@ -32,7 +32,7 @@ class Router:
         self._time, self._closed = StreamTime(), NO_DAY
         if saved := stored.state.get("time"):
             self._time, self._closed = msgspec.msgpack.decode(saved, type=tuple[StreamTime, int])
-        self._last_message = self._last_expiry = self._last_report = now
+        self._last_dated = self._last_expiry = self._last_report = now
         self._reference_seen = (-1, -1)
         self._reported: Progress | None = None
 
@@ -41,13 +41,15 @@ class Router:
 
     def process(self, records: Sequence[Any], offset: int, lag: int | None, now: float) -> Work | None:
         work = Work()
-        if records:
-            self._last_message = now
         released, entries = self._release(now), self._read(records, now, work)
         for part in released, entries:
             if len(part):
                 work.counts["routed"] += _count_items(part)
-                self._time.observe(select(part, part["fate"] == LIVE))
+                if len(prints := select(part, part["fate"] == LIVE)):
+                    self._time.observe(prints)
+                    self._last_dated = now
+        if work.counts["closes"]:
+            self._last_dated = now
         if len(released):  # with no source: their old offsets would mark them as a replay
             work.outbox += address(released, self._reference)
         self._expire(now, work)
@@ -128,7 +130,8 @@ class Router:
         recent = self._waiting.oldest_day_since(now - self._settings.idle_seconds)
         if recent is not None:
             closed = min(closed, recent - 1)
-        idle = lag == 0 and now - self._last_message >= self._settings.idle_seconds
+        # Cancels and bad messages tell no time, so a trickle of them must not keep every day open.
+        idle = lag == 0 and now - self._last_dated >= self._settings.idle_seconds
         return Progress(closed, self._waiting.oldest_day(), idle=idle, behind=(lag or 0) > BACKLOG)
 
     def _has_curve(self, day: int) -> bool:

@@ -46,6 +46,7 @@ BAD = {
     "side": (spoiled(side="short"), "bad_field", "side"),
     "action": (spoiled(action="delete"), "bad_field", "action"),
     "self correction": (spoiled(action="correct", replaces="A1"), "bad_field", "replaces"),
+    "trade that replaces": (spoiled(replaces="A0"), "bad_field", "replaces"),
     "blind cancel": (spoiled(action="cancel", id=None), "missing_field", "id"),
     "large print": (spoiled(note="x" * 20_000), "too_large", "16,000"),
     "large message": (b"[" + b" " * 1_000_000 + b"]", "too_large", "1,000,000"),

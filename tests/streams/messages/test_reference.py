@@ -46,3 +46,9 @@ def test_a_bad_bond_in_an_array_spoils_no_other():
     )
     assert [first, last] == BONDS[:2]
     assert bad.reason == "bad_field"
+
+
+def test_no_depth_of_nesting_gets_past_the_reader():
+    for depth in range(800, 1100):
+        (error,) = read("treasury", b'{"Date": "2024-03-04", "5 Yr": %b}' % (b"[" * depth + b"]" * depth))
+        assert error.reason in ("bad_field", "too_deep")

@@ -6,7 +6,7 @@ import pytest
 
 from streams.new_york import NEW_YORK
 from tests.feeds import standing
-from tests.small_market import BONDS, CURVES, DAYS, said, trade, trades
+from tests.small_market import BONDS, CURVES, DAYS, cancel, said, trade, trades
 from tests.streams.worker.pipeline import Pipeline
 
 
@@ -94,3 +94,42 @@ def test_waiting_is_bounded_in_count_and_in_time():
     assert [(r["reason"], r["offset"]) for r in pipeline.run().rejects] == [("unknown_bond", 0)]
     expired = pipeline.run(seconds=101).rejects
     assert [(r["reason"], r["offset"]) for r in expired] == [("unknown_bond", 1), ("no_treasury_curve", 2)]
+
+
+def test_a_trickle_of_bad_messages_keeps_no_day_open(pipeline):
+    pipeline.send(trades("ACME", DAYS[0]), trades("ACME", DAYS[1]))
+    for _ in range(10):
+        pipeline.send(b"noise", partition=1)
+        pipeline.run(seconds=1)
+    assert ("ACME", 0, "final") in said(pipeline.out["spreads"])
+
+
+def test_a_cancel_outlasts_a_backlog_that_holds_its_print(pipeline):
+    doomed = trade("ACME04", DAYS[45])
+    pipeline.send(cancel(doomed), partition=1)
+    for day in DAYS[:46]:
+        pipeline.send(trades("ACME", day))
+    pipeline.send(doomed, *[b"[]"] * 2100)
+    for _ in range(46):
+        pipeline.now += 30
+        for key in pipeline.keys:
+            pipeline.step(key, 1 if key == ("prints", 0) else None)
+    assert pipeline.stages["batches", 0].shard.floor > DAYS[10]
+    assert pipeline.run().rejects == []
+    assert standing(pipeline.out["spreads"])["ACME", "2024-05-07"]["prints"] == 4
+
+
+def test_a_waiting_print_still_holds_the_window_while_its_partition_is_replayed():
+    pipeline = Pipeline(BONDS[1:], CURVES, partitions=1)
+    before = pipeline.snapshot()
+    pipeline.send(trade("ACME04", DAYS[0]), trade("ACME02", DAYS[0]))
+    for day in DAYS[:30]:
+        pipeline.send(trade("ACME06", day))
+        pipeline.close(day)
+    pipeline.run(seconds=10)
+    pipeline.roll_back(pipeline.snapshot() | {("prints", 0): before["prints", 0]})
+    pipeline.step(("prints", 0), 1)
+    pipeline.step(("batches", 0))
+    pipeline.reference.put_bond(BONDS[0])
+    pipeline.run()
+    assert standing(pipeline.out["spreads"])["ACME", "2024-03-04"]["prints"] == 3

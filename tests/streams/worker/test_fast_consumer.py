@@ -24,6 +24,12 @@ HOOKS = [
         "on_partitions_revoked",
         Consumer.RebalanceListener.on_partitions_revoked,
     ),
+    (
+        _Thread,
+        AIOKafkaConsumerThread,
+        "on_partitions_assigned",
+        Consumer.RebalanceListener.on_partitions_assigned,
+    ),
     (SpreadApp, faust.App, "_new_consumer", faust.App.consumer.fget),
 ]
 

@@ -159,3 +159,20 @@ def test_one_issuers_numerical_failure_stops_no_other(monkeypatch):
     new = pipeline.run()
     assert said(new.spreads) == [("BOLT", 0, "provisional")]
     assert [reject["reason"] for reject in new.rejects] == ["numerical_failure"] * 4
+
+
+def test_a_correction_that_is_rejected_replaces_nothing(week):
+    first, second = week.prints[1][:2]
+    week.send(second | {"cusip": first["cusip"]})
+    week.run()
+    week.send(first | {"action": "correct", "id": second["id"], "replaces": first["id"]})
+    new = week.run()
+    assert (new.spreads, [reject["reason"] for reject in new.rejects]) == ([], ["id_reused"])
+
+
+def test_the_first_print_with_an_id_stands_although_one_batch_spans_days(week):
+    first = trade("BOLT04", DAYS[1])
+    week.send(trade("BOLT06", DAYS[2]), first, first | {"date": DATES[2]})
+    new = week.run()
+    assert [(m["date"], m["prints"]) for m in new.spreads] == [(DATES[1], 1), (DATES[2], 1)]
+    assert [reject["reason"] for reject in new.rejects] == ["id_reused"]
