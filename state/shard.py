@@ -66,14 +66,16 @@ class Shard:
         for day in self.terms.follow_curves(reference, self.ledger.days()):
             self._mark_prints(self.ledger.rows(day))
 
-    def post(self, entries: Records, replayed: Flags, reference: Reference, newest: int) -> None:
+    def post(
+        self, entries: Records, replayed: Flags, reference: Reference, newest: int, if_late: str = "too_late"
+    ) -> None:
         """Add entries, of which the `replayed` may have come before. `newest` dates undated cancels."""
         foreign = self.terms.foreign(entries["bond"], reference)
         if foreign.any():
             self._outcome.moved.append(select(entries, foreign))
         is_cancel = entries["fate"] >= CANCEL
         late = (entries["day"] <= self.floor) & (entries["day"] != NO_DAY) & ~foreign
-        self._refuse("too_late", select(entries, late & ~replayed))
+        self._refuse(if_late, select(entries, late & ~replayed))
         keep = ~(foreign | late)
         entries, is_cancel, replayed = select(entries, keep), is_cancel[keep], replayed[keep]
         entries["fate"][is_cancel & replayed] = REPEATED_CANCEL

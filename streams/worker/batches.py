@@ -17,7 +17,8 @@ MAX_ENTRIES = 8000  # under 900 KB even if nothing compresses
 class Batch(msgspec.Struct, frozen=True, omit_defaults=True):
     format: int
     entries: bytes = b""
-    source: int | None = None  # the input partition; None if one owner hands a bond to another
+    source: int | None = None  # the input partition; None for prints that waited, or were handed over
+    handed_over: bool = False  # by their bond's last owner
     progress: Progress | None = None  # holds once these entries are in
     warm_start: bool = False  # the state at this point came from files, not from this topic
 
@@ -40,6 +41,7 @@ def address(
     source: int | None = None,
     progress: Progress | None = None,
     everyone: bool = False,
+    handed_over: bool = False,
 ) -> list[Outgoing]:
     """Batches for the owners of these entries, and with `everyone` an empty one for each other partition."""
     owners = np.array(list(map(reference.owners.__getitem__, entries["bond"].tolist())), np.int64)
@@ -48,11 +50,7 @@ def address(
         owned = select(entries, owners == partition)
         for start in range(0, max(len(owned), 1), MAX_ENTRIES):
             end = start + MAX_ENTRIES
-            batch = Batch(
-                FORMAT_VERSION,
-                encode_entries(owned[start:end]),
-                source,
-                progress if end >= len(owned) else None,
-            )
+            encoded, is_last = encode_entries(owned[start:end]), end >= len(owned)
+            batch = Batch(FORMAT_VERSION, encoded, source, handed_over, progress if is_last else None)
             outbox.append(Outgoing("batches", partition, None, pack(batch)))
     return outbox

@@ -97,18 +97,20 @@ class Estimate:
         for batch in batches:
             if batch.entries:
                 entries = decode_entries(batch.entries)
-                if entries["fate"].max() >= CANCEL:
+                if entries["fate"].max() >= CANCEL or batch.handed_over:
                     self._post_together(parts)
                 seen = 0 if batch.source is None else self._watermarks.sources[batch.source].offset
                 parts.append((entries, entries["offset"] < seen))
+                if batch.handed_over:
+                    self._post_together(parts, if_late="moved_too_late")
             if batch.source is not None and batch.progress:
                 self._watermarks.report(batch.source, batch.progress)
         self._post_together(parts)
 
-    def _post_together(self, parts: list[tuple[Records, Flags]]) -> None:
+    def _post_together(self, parts: list[tuple[Records, Flags]], if_late: str = "too_late") -> None:
         if parts:
             entries, replayed = join([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
-            self.shard.post(entries, replayed, self._reference, self._watermarks.newest())
+            self.shard.post(entries, replayed, self._reference, self._watermarks.newest(), if_late)
             parts.clear()
 
     def _closed_by_clock(self, now: float) -> int:

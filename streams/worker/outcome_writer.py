@@ -10,6 +10,7 @@ from streams.worker.stage import Context, Outgoing, Work
 
 _REFUSALS = {
     "too_late": "its day has left the revision window",
+    "moved_too_late": "its bond changed issuer after its day had left the new issuer's revision window",
     "id_reused": "a different print already has this CUSIP and id; send a correction to change it",
     "cancel_unmatched": "no print with this CUSIP and id came within the revision window",
     "numerical_failure": "the issuer's update failed on this day, so the day has no curve",
@@ -33,7 +34,7 @@ class OutcomeWriter:
         self._write_alerts(outcome, work)
         self._write_rejects(outcome, work)
         for entries in outcome.moved:
-            work.outbox += address(entries, self._reference)
+            work.outbox += address(entries, self._reference, handed_over=True)
 
     def _write_curves(self, outcome: Outcome, work: Work) -> None:
         newest = {}

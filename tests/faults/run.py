@@ -53,7 +53,9 @@ def fault_run(folder, issuers, days, prints_per_day, chosen=None, seed=1, **sett
 
 def _check_input(deployment, feed, status):
     counts, rejects = status["counts"], deployment.read("rejects")
-    rejected = {(reject["topic"], reject["partition"], reject["offset"]) for reject in rejects}
+    # A rebuild hands moved bonds' prints over again. `_check_output` shows that each of those did count.
+    repeats = [reject for reject in rejects if reject["reason"] == "moved_too_late"]
+    rejected = {(r["topic"], r["partition"], r["offset"]) for r in rejects if r["reason"] != "moved_too_late"}
     assert (counts["read"], counts["closes"], status["waiting"]) == (feed.sent + feed.closes, feed.closes, 0)
     assert len(rejected) == feed.bad, {reject["reason"] for reject in rejects}
     assert counts["routed"] == feed.sent - feed.bad
@@ -62,6 +64,7 @@ def _check_input(deployment, feed, status):
         "routed": counts["routed"],
         "rejected": feed.bad,
         "closes": feed.closes,
+        "handed over again": len(repeats),
     }
 
 

@@ -176,3 +176,16 @@ def test_the_first_print_with_an_id_stands_although_one_batch_spans_days(week):
     new = week.run()
     assert [(m["date"], m["prints"]) for m in new.spreads] == [(DATES[1], 1), (DATES[2], 1)]
     assert [reject["reason"] for reject in new.rejects] == ["id_reused"]
+
+
+def test_a_rebuild_that_hands_a_bond_over_again_says_so_and_changes_no_curve(week):
+    name = next(f"NEW{n}" for n in range(99) if owner(f"NEW{n}", 3) != owner("ACME", 3))
+    week.reference.put_bond(msgspec.structs.replace(BONDS[0], issuer=name))
+    week.run()
+    week.close(DAYS[30])
+    week.run()
+    before = {key: message["spread_bp"] for key, message in standing(week.out["spreads"]).items()}
+    week.roll_back(Pipeline().snapshot())
+    week.step(("batches", owner(name, 3)))
+    assert [reject["reason"] for reject in week.run().rejects] == ["moved_too_late"] * 3
+    assert {key: message["spread_bp"] for key, message in standing(week.out["spreads"]).items()} == before
