@@ -20,6 +20,7 @@ from state.watermarks import Progress, Watermarks
 from streams.messages.rejects import reject_message
 from streams.new_york import NEW_YORK, new_york_day, today
 from streams.worker.batches import Batch, read_batch
+from streams.worker.forgotten_alerts import ForgottenAlerts
 from streams.worker.outcome_writer import OutcomeWriter
 from streams.worker.stage import Context, Work
 
@@ -28,7 +29,10 @@ _LONGEST_SILENCE = 5.0  # seconds without provisional curves, under a backlog
 
 
 class Estimate:
-    def __init__(self, context: Context, partition: int, stored: Stored, now: float) -> None:
+    def __init__(
+        self, context: Context, partition: int, stored: Stored, now: float, published: Sequence[bytes] = ()
+    ) -> None:
+        """`published` is what the alerts topic holds."""
         settings = self._settings = context.settings
         self._reference, self._partition = context.reference, partition
         self.shard = Shard(partition, context.stamp.model, settings.alerts)
@@ -38,7 +42,9 @@ class Estimate:
         if saved := stored.state.get("progress"):
             sequence, sources = msgspec.msgpack.decode(saved, type=tuple[int, list[Progress]])
         self._watermarks = Watermarks(sources, settings.idle_seconds, settings.absent_seconds)
-        self._writer = OutcomeWriter(context, self.shard, sequence)
+        self._forgotten = ForgottenAlerts(self.shard, stored.state.get("forgotten"))
+        self._forgotten.find(published, sequence, partition, context.stamp.batch_partitions)
+        self._writer = OutcomeWriter(context, self.shard, sequence, self._forgotten)
         self._up_to_date_at = now
 
     def status(self) -> dict[str, Any]:
@@ -63,16 +69,19 @@ class Estimate:
         shard.advance(max(watermarks.closed(now), self._closed_by_clock(now)), floor, provisional)
         if not behind:
             shard.expire_cancels()
-        self.collect(work, now)
-        # The two fields that are always written say nothing new by themselves.
-        changed = work.outbox or len(work.changes) > 2 or window != (shard.closed, shard.floor)
+        self.collect(work, now, caught_up=lag == 0 and not behind)
+        # The three fields that are always written say nothing new by themselves.
+        changed = work.outbox or len(work.changes) > 3 or window != (shard.closed, shard.floor)
         return work if records or changed else None
 
-    def collect(self, work: Work, now: float) -> None:
+    def collect(self, work: Work, now: float, caught_up: bool = False) -> None:
         """Turn all that has happened in the shard into messages and writes."""
         outcome = self.shard.take()
         work.changes |= self._storage.changes(outcome)
         self._writer.write(outcome, work, now)
+        if caught_up:
+            self._writer.retract_forgotten(work, now)
+        work.changes["state", "forgotten"] = self._forgotten.encode()
         work.changes["state", "progress"] = pack((self._writer.sequence, self._watermarks.sources))
 
     def _batches(self, records: Sequence[Any], work: Work) -> Iterator[Batch]:

@@ -1,11 +1,14 @@
 """What has happened in a shard, as messages for the output topics."""
 
+import orjson
+
 from state.encoding import encode_latest
 from state.shard import Outcome, Shard
 from streams.messages.alerts import alert_message
 from streams.messages.rejects import entry_message, reject_message
 from streams.messages.spreads import CurveWriter
 from streams.worker.batches import address
+from streams.worker.forgotten_alerts import ForgottenAlerts
 from streams.worker.stage import Context, Outgoing, Work
 
 _REFUSALS = {
@@ -20,10 +23,10 @@ _REFUSALS = {
 
 
 class OutcomeWriter:
-    def __init__(self, context: Context, shard: Shard, sequence: int) -> None:
+    def __init__(self, context: Context, shard: Shard, sequence: int, forgotten: ForgottenAlerts) -> None:
         self._settings, self._reference, self._shard = context.settings, context.reference, shard
         self._curves = CurveWriter(context.settings)
-        self.sequence = sequence
+        self.sequence, self._forgotten = sequence, forgotten
 
     def write(self, outcome: Outcome, work: Work, now: float) -> None:
         if outcome.curves or outcome.alerts:
@@ -35,6 +38,13 @@ class OutcomeWriter:
         self._write_rejects(outcome, work)
         for entries in outcome.moved:
             work.outbox += address(entries, self._reference, handed_over=True)
+
+    def retract_forgotten(self, work: Work, now: float) -> None:
+        for alert in self._forgotten.retractions():
+            self.sequence = max(self.sequence + 1, int(now * 1e6))
+            message = orjson.dumps(alert | {"sequence": self.sequence})
+            work.outbox.append(Outgoing("alerts", None, str(alert["issuer"]).encode(), message))
+            work.counts["alerts:retracted"] += 1
 
     def _write_curves(self, outcome: Outcome, work: Work) -> None:
         newest = {}
@@ -57,6 +67,7 @@ class OutcomeWriter:
 
     def _write_alerts(self, outcome: Outcome, work: Work) -> None:
         for notice, prints in outcome.alerts:
+            self._forgotten.told_again(notice.episode.id)
             self.sequence += 1
             rule = self._shard.engine.watch.rules.get(notice.episode.rule)
             provisional = notice.episode.day > self._shard.closed

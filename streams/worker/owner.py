@@ -14,9 +14,11 @@ from redis.exceptions import RedisClusterException, RedisError
 
 from state.redis_store import Client, Fenced, PartitionStore, Stored
 from state.stamp import Incompatible
+from streams.errors import UserError
 from streams.worker.estimate import Estimate
 from streams.worker.fast_consumer import FastConsumer
 from streams.worker.fetch import Partition, Span
+from streams.worker.forgotten_alerts import published_alerts
 from streams.worker.journal import HEARTBEAT_SECONDS, Head, journal_changes, read_head, read_outbox
 from streams.worker.metrics import Metrics
 from streams.worker.outbox import send_outbox
@@ -27,7 +29,7 @@ from streams.worker.stage import Context, Outgoing, Stage, Work
 T = TypeVar("T")
 log = logging.getLogger(__name__)
 _FENCED_PAUSE = 1.0  # time to learn that the partition has gone, before fighting its new owner for it
-_OUTAGES = (RedisError, RedisClusterException, KafkaError, OSError)
+_OUTAGES = (RedisError, RedisClusterException, KafkaError, OSError, UserError)
 
 
 @dataclass(frozen=True, slots=True)
@@ -134,7 +136,7 @@ class Owner:
             self._services.context.stamp.check(stamp)
         head = read_head(stored.state.get("head")) or Head(await self._first_offset())
         await self._publish(read_outbox(stored))  # the last owner may have stopped short of step 4
-        self._stage, self.head, self._stamped = self._new_stage(stored), head, bool(stamp)
+        self._stage, self.head, self._stamped = await self._new_stage(stored), head, bool(stamp)
         log.info("opened", extra=self._place | {"offset": head.offset})
         self.resume()
         await self._commit(self._stage, None)
@@ -149,11 +151,14 @@ class Owner:
             )
         return offset
 
-    def _new_stage(self, stored: Stored) -> Stage:
-        if self.role in ("bonds", "treasury"):
-            return ReferenceChecker(self.role)
-        stage = Router if self.role == "prints" else Estimate
-        return stage(self._services.context, self.key.partition, stored, time.time())
+    async def _new_stage(self, stored: Stored) -> Stage:
+        context, partition = self._services.context, self.key.partition
+        if self.role == "prints":
+            return Router(context, partition, stored, time.time())
+        if self.role == "batches":
+            alerts = await self._patiently("kafka", lambda: published_alerts(context.settings))
+            return Estimate(context, partition, stored, time.time(), alerts)
+        return ReferenceChecker(self.role)
 
     def _lag_after(self, offset: int) -> int | None:
         end = self._services.consumer.end_offset(self.key)

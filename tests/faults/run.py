@@ -84,12 +84,11 @@ def _check_output(deployment, out):
     last = {alert["id"]: alert for alert in sorted(alerts, key=lambda alert: alert["sequence"])}
     raised = {name for name, alert in last.items() if alert["status"] != "retracted"}
     in_fit = set(pl.read_csv(out / "alerts.csv")["id"])
-    assert raised >= in_fit
+    assert raised == in_fit
     return {
         "issuer-days": len(kept),
         "worst difference, bp": float(worst),
         "alerts": len(in_fit),
-        "unretracted": len(raised - in_fit),
     }
 
 

@@ -189,3 +189,21 @@ def test_a_rebuild_that_hands_a_bond_over_again_says_so_and_changes_no_curve(wee
     week.step(("batches", owner(name, 3)))
     assert [reject["reason"] for reject in week.run().rejects] == ["moved_too_late"] * 3
     assert {key: message["spread_bp"] for key, message in standing(week.out["spreads"]).items()} == before
+
+
+@pytest.mark.parametrize("cause_remains", [True, False])
+def test_an_alert_that_redis_forgot_is_retracted_unless_the_replay_raises_it(week, cause_remains):
+    snapshot, jump = week.snapshot(), trades("ACME", DAYS[3], 300)
+    week.reference.put_curve(CURVES[3])
+    week.send(jump)
+    (raised,) = week.run().alerts
+    if not cause_remains:
+        week.send([cancel(message) for message in jump], trades("ACME", DAYS[3]))
+    week.roll_back(snapshot)
+    week.run()
+    week.restart()
+    week.close(DAYS[3])
+    week.run()
+    _, last = week.out["alerts"]
+    assert (last["id"], last["status"]) == (raised["id"], "raised" if cause_remains else "retracted")
+    assert last["sequence"] > raised["sequence"]
