@@ -110,7 +110,8 @@ def observe(
         noise[j] = round_lot_noise(belief.header, per_bp, scale, p) * lot_factor(mark["volume"])
         noise[j] *= 1 + _ONE_SIDED_SHARE * mark["one_sided"]
         noise[j] += (mark["scatter"] / per_bp) ** 2 / max(mark["prints"] - 1, 1.0)
-        stray_chance[j] = p["stray_chance"] * min((CONFIRMING_PRINTS - 1) / mark["prints"], 1.0) ** 2
+        # The mid starts from the median of the last five prints, which is wrong only if most of them are.
+        stray_chance[j] = p["stray_chance"] ** min((mark["prints"] + 1) // 2, 3)
         slot[j] = int(bond[SLOT])
         if slot[j] == LOOSE:
             y[j] -= bond[OFFSET]

@@ -11,7 +11,7 @@ from models.spread.basis import CURVE
 from models.spread.dynamics import Clock, advance
 from models.spread.jumps import Verdict, explain
 from models.spread.learning import follow_coupons, learn_band, learn_bonds, learn_noise, learn_pace
-from models.spread.observation import BP, Observations, observe
+from models.spread.observation import BP, CONFIRMING_PRINTS, Observations, observe
 from models.spread.prior import first_state, level_of, offset_variances, scale_of
 from models.spread.settings import Parameters
 from models.spread.state import (
@@ -81,8 +81,10 @@ def step_issuer(
     if elapsed > 0:
         learn_band(belief, seen, rows)
         learn_pace(belief, verdict, level_variance)
-        _note_revision(belief, verdict, rows)
+        _note_revision(belief, verdict, seen, rows)
     _write_move_sd(belief, verdict, seen, earlier_variance, tenors[0], out[MOVE_SD])
+    if elapsed == 0:
+        _doubt_first_day(verdict, seen, marks, tenors[0], out[MOVE_SD])
     learn_bonds(belief, verdict, seen, rows, marks, scale, p)
     learn_noise(belief, verdict, seen)
 
@@ -98,16 +100,22 @@ def step_issuer(
 
 
 @routine
-def _note_revision(belief: Belief, verdict: Verdict, rows: Ints) -> None:
-    """A bond's first trade corrects the curve. Remember by how much, since that is no move in the market."""
-    newcomers, history = 0, 0.0
+def _note_revision(belief: Belief, verdict: Verdict, seen: Observations, rows: Ints) -> None:
+    """Remember by how much the curve was corrected, since that is no move in the market.
+
+    A bond's first trade corrects it. So does a day that moves the level against every bond that traded.
+    """
+    newcomers, history, contrary = 0, 0.0, True
+    rise = level_of(verdict.fit.mean) - level_of(belief.mean)
     for j in range(len(rows)):
+        bond_rise = dot(seen.h[j], verdict.fit.mean, CURVE) - dot(seen.h[j], belief.mean, CURVE)
+        contrary = contrary and rise * bond_rise < 0
         if belief.bonds[rows[j], SEEN] == 0:
             newcomers += 1
     for i in range(len(belief.bonds)):
         history += belief.bonds[i, SEEN]
     witnessed = verdict.jumped and newcomers < len(rows) and history > 1  # one earlier print may be a stray
-    if (newcomers > 0 or history <= 1) and not witnessed:
+    if contrary or ((newcomers > 0 or history <= 1) and not witnessed):
         for k in range(CURVE):
             belief.header[REVISION + k] += verdict.fit.mean[k] - belief.mean[k]
 
@@ -118,13 +126,9 @@ def _write_move_sd(
 ) -> None:
     """The deviation of the errors that do not cancel between today's spread and another day's."""
     covariance = verdict.fit.covariance
-    noise, gain = np.zeros((CURVE, CURVE)), np.empty(CURVE)
+    noise = np.zeros((CURVE, CURVE))
     for j in range(len(seen.y)):  # KRKᵀ = Σ τ·(Ph)(Ph)ᵀ
-        for k in range(CURVE):
-            gain[k] = dot(covariance[k], seen.h[j], CORE)
-            if seen.slot[j] != LOOSE:
-                gain[k] += covariance[k, seen.slot[j]]
-        add_outer(noise, gain, verdict.fit.precision[j], CURVE)
+        add_outer(noise, _pull(verdict, seen, j), verdict.fit.precision[j], CURVE)
 
     for t in range(len(phi)):
         doubt, rates = dot(phi[t], verdict.doubt, CURVE) ** 2, 0.0
@@ -135,3 +139,29 @@ def _write_move_sd(
         revision = dot(phi[t], belief.header[REVISION:], CURVE)
         unsettled = max(doubt, max(rates, growth))  # they overlap, so they do not add
         out[t] = math.sqrt(quadratic(noise, phi[t], CURVE) + unsettled + revision**2)
+
+
+@routine
+def _doubt_first_day(verdict: Verdict, seen: Observations, marks: Records, phi: Floats, out: Floats) -> None:
+    """With no history, a stray passes for shape. So allow for the most that one thinly traded bond did."""
+    most = np.zeros(len(phi))
+    for j in range(len(marks)):
+        if marks[j]["prints"] < CONFIRMING_PRINTS:
+            pull, weight = _pull(verdict, seen, j), verdict.fit.precision[j] * verdict.fit.residual[j]
+            for t in range(len(phi)):
+                most[t] = max(most[t], abs(weight * dot(phi[t], pull, CURVE)))
+    for t in range(len(phi)):
+        out[t] = math.hypot(out[t], most[t])
+
+
+@routine
+def _pull(verdict: Verdict, seen: Observations, j: int) -> Floats:
+    """The curve's part of Ph for a bond. P is without the doubt, which was added after the update."""
+    covariance, doubt, slot = verdict.fit.covariance, verdict.doubt, seen.slot[j]
+    doubted = dot(doubt, seen.h[j], CORE) + (0.0 if slot == LOOSE else doubt[slot])
+    pull = np.empty(CURVE)
+    for k in range(CURVE):
+        pull[k] = dot(covariance[k], seen.h[j], CORE) - doubt[k] * doubted
+        if slot != LOOSE:
+            pull[k] += covariance[k, slot]
+    return pull

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.models.builders import prices_at, quote, trade
+from tests.models.builders import ladder, prices_at, quote, trade
 from tests.models.spread.desk import LADDER, Desk
 
 
@@ -19,6 +19,19 @@ def test_two_bonds_confirm_a_jump_with_confidence(level, stale):
 def test_several_prints_of_one_bond_confirm_a_jump():
     desk = Desk()
     assert desk.feed([t for _ in range(8) for t in desk.at(320, LADDER[3:4])]) > 180
+
+
+def test_five_prints_of_an_only_bond_confirm_a_jump_with_confidence():
+    desk = Desk(LADDER[3:4])
+    assert desk.feed([t for _ in range(5) for t in desk.at(220)]) == pytest.approx(100, abs=10)
+    assert desk.move_sd < 20
+
+
+def test_a_doubted_jump_has_a_deviation_smaller_than_itself():
+    for spread_bp in range(140, 400, 20):
+        desk = Desk(LADDER[3:4])
+        desk.feed([t for _ in range(3) for t in desk.at(spread_bp)])
+        assert desk.move_sd < 0.75 * (spread_bp - 120)
 
 
 def test_a_stray_among_other_bonds_moves_nothing():
@@ -70,6 +83,25 @@ def test_what_a_bond_s_first_trade_corrects_is_not_a_confident_move():
         desk.feed(desk.at(200, LADDER[-2:]))
     move = desk.feed(desk.at(200, LADDER[-2:] + LADDER[3:4]))
     assert 25 < move < 1.1 * desk.move_sd
+
+
+def test_a_level_that_rises_as_its_only_bond_tightens_is_not_a_confident_move():
+    desk, rises = Desk(ladder("ACME", [0.6]), calm_days=1, spread_bp=2500), []
+    for day in range(100):
+        move = desk.feed([t for _ in range(5) for t in desk.at(2500 - 100 * (day % 5 == 4))])
+        if day % 5 == 4 and move > 20:
+            rises.append(move / desk.move_sd)
+    assert rises
+    assert np.median(rises) < 1.5
+
+
+def test_a_first_day_that_rests_on_a_single_print_is_no_firm_base_for_a_move():
+    bonds, spreads = [LADDER[3], LADDER[6]], np.array([120, 220])
+    thin, liquid = Desk(calm_days=0), Desk(calm_days=0)
+    thin.feed(thin.at(spreads, bonds))
+    liquid.feed([t for _ in range(5) for t in liquid.at(spreads, bonds)])
+    assert thin.move_sd > 25
+    assert liquid.move_sd < 5
 
 
 def test_a_bond_that_is_repriced_alone_is_followed_without_the_curve():

@@ -12,7 +12,6 @@ from tests.streams.worker.desk import TODAY, after_calm_days, heard, whole_days
 
 DAY = DAYS[TODAY]
 RAISED, ESCALATED, RETRACTED = ([(TODAY, status)] for status in ("raised", "escalated", "retracted"))
-DOUBTED = pytest.mark.xfail(strict=True, reason="the filter doubts one bond until it has 20 to 60 prints")
 
 
 def one_bond(issuer, day, spread_bp):
@@ -24,7 +23,7 @@ def with_rules(*rules):
 
 
 @pytest.mark.parametrize("curves", [CURVES, CURVES[:TODAY]], ids=["own curve", "yesterday's curve"])
-@pytest.mark.parametrize("prints", [trades, pytest.param(one_bond, marks=DOUBTED)])
+@pytest.mark.parametrize("prints", [trades, one_bond])
 @pytest.mark.parametrize("start", [60, 150, 400, 700])
 def test_the_defaults_catch_100_bp_once_and_before_the_close(start, prints, curves):
     pipeline = after_calm_days(start, curves, prints)
