@@ -40,7 +40,7 @@ class Bench(ExitStack):
         return server.address
 
     @contextmanager
-    def pipeline(self, workload: Workload) -> Iterator[Pipeline]:
+    def pipeline(self, workload: Workload, **settings: object) -> Iterator[Pipeline]:
         """Fresh topics that hold the bonds and Treasury curves, and a fresh Redis."""
         self._pipelines += 1
         prefix = f"bench{self._pipelines}"
@@ -48,7 +48,7 @@ class Bench(ExitStack):
             tempfile.TemporaryDirectory(dir=self.scratch) as folder,
             RedisServer(Path(folder)) as redis,
             Pipeline(
-                Path(folder), redis, workload, broker=self.broker, prefix=prefix, model=self.model
+                Path(folder), redis, workload, broker=self.broker, prefix=prefix, model=self.model, **settings
             ) as made,
         ):
             yield made

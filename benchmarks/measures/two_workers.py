@@ -12,6 +12,8 @@ from benchmarks.table import Row, figure, ratios
 from benchmarks.workload import Workload
 from tests.workers import Worker, until
 
+_PARTITIONS = 6  # the default cannot be shared evenly by two
+
 
 def measure(bench: Bench) -> list[Row]:
     workload = bench.workload(DAYS)
@@ -28,7 +30,7 @@ def measure(bench: Bench) -> list[Row]:
 
 
 def _catch_up(bench: Bench, workload: Workload, summary: dict[str, Any], count: int) -> Clocks:
-    with bench.pipeline(workload) as pipeline:
+    with bench.pipeline(workload, partitions=_PARTITIONS) as pipeline:
         pipeline.feeder.disconnect()
         pipeline.feeder = Feeder(pipeline.settings, workload, held=True)
         workers = [pipeline.start() for _ in range(count)]
