@@ -145,6 +145,7 @@ class FastConsumer(Consumer):
         """Faust's check for stalls expects its own acknowledgements. The health route does that job."""
 
     def read_from(self, key: Partition, offset: int) -> None:
+        self._queued.pop(key.topic, None)  # Faust may have dropped it, so add nothing more to it
         self._thread.seeks[key] = offset
 
     def end_offset(self, key: Partition) -> int | None:

@@ -1,6 +1,8 @@
 """Alerts that reached the topic, but whose record Redis has lost. The replay may never raise them again."""
 
+import asyncio
 from collections.abc import Iterable, Iterator
+from contextlib import aclosing
 
 import msgspec
 import orjson
@@ -26,7 +28,8 @@ class _Published(msgspec.Struct):
 
 async def published_alerts(settings: Settings) -> list[bytes]:
     batches = follow(settings, [Topics(settings.prefix).alerts], from_start=True, until_end=True)
-    return [record.value or b"" async for batch in batches for record in batch.records]
+    async with asyncio.timeout(settings.stuck_seconds / 2), aclosing(batches):
+        return [record.value or b"" async for batch in batches for record in batch.records]
 
 
 class ForgottenAlerts:

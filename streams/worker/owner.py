@@ -29,6 +29,7 @@ from streams.worker.stage import Context, Outgoing, Stage, Work
 T = TypeVar("T")
 log = logging.getLogger(__name__)
 _FENCED_PAUSE = 1.0  # time to learn that the partition has gone, before fighting its new owner for it
+_STALLED_SECONDS = 10.0
 _OUTAGES = (RedisError, RedisClusterException, KafkaError, OSError, UserError)
 
 
@@ -55,7 +56,7 @@ class Owner:
         )
         self._stage: Stage | None = None
         self._stamped = self._outbox_stored = False
-        self._reopen_at = 0.0
+        self._reopen_at = self._sought_at = 0.0
         self.head = Head(0)
         self.published: int | None = None  # the offset that step 5 commits to Kafka
         self.lock = asyncio.Lock()
@@ -68,6 +69,7 @@ class Owner:
 
     def resume(self) -> None:
         if self._stage:
+            self._sought_at = time.time()
             self._services.consumer.read_from(self.key, self.head.offset)
 
     async def handle(self, span: Span | None) -> None:
@@ -110,6 +112,9 @@ class Owner:
 
     def _unread(self, span: Span | None) -> tuple[list[Any], int]:
         offset = self.head.offset
+        if span is None and time.time() - max(self.healthy_at, self._sought_at) > _STALLED_SECONDS:
+            log.warning("stalled", extra=self._place | {"offset": offset, "lag": self.lag})
+            self.resume()  # if the last fetch was dropped, no later one would show the gap
         if span is None or span.end <= offset:
             return [], offset
         if span.start > offset:  # something between was dropped, or the state went back

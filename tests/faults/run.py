@@ -5,6 +5,7 @@ python -m tests.faults.run        a million prints; needs Java and redis-server
 
 import itertools
 import random
+import shutil
 import tempfile
 from pathlib import Path
 
@@ -93,5 +94,7 @@ def _check_output(deployment, out):
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        print(fault_run(Path(scratch), issuers=500, days=34, prints_per_day=30_000))
+    scratch = Path(tempfile.mkdtemp())
+    print(f"If the run fails, its logs stay in {scratch}")
+    print(fault_run(scratch, issuers=500, days=34, prints_per_day=30_000))
+    shutil.rmtree(scratch)

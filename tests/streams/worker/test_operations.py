@@ -2,6 +2,7 @@
 
 import asyncio
 import signal
+from pathlib import Path
 
 import polars as pl
 import pytest
@@ -161,3 +162,11 @@ def test_state_spreads_over_a_redis_cluster(tmp_path, broker, prefix):
         assert worker.stop() == 0
         assert deployment.run("reset", "--yes").returncode == 0
         assert [node.client().dbsize() for node in redis.nodes] == [0, 0, 0]
+
+
+def test_a_fetch_that_faust_drops_is_read_again(deployment):
+    send_days(deployment, [0])
+    worker = deployment.start([str(Path(__file__).with_name("dropping_worker.py"))])
+    deployment.settle(DATES[0])
+    assert [message["prints"] for message in standing(deployment.read("spreads")).values()] == [4, 4]
+    assert worker.events("stalled")
