@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 import aiokafka
 from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
-from aiokafka.errors import NoOffsetForPartitionError, OffsetOutOfRangeError
+from aiokafka.errors import NoOffsetForPartitionError, OffsetOutOfRangeError, RebalanceInProgressError
 from faust.transport.drivers.aiokafka import AIOKafkaConsumerThread, Consumer
 from faust.types import TP, ConsumerMessage
 
@@ -65,6 +65,13 @@ class _Thread(AIOKafkaConsumerThread):
     async def on_partitions_assigned(self, assigned: set[TP], generation_id: int = 0) -> None:
         self._rebalancing = False
         await super().on_partitions_assigned(assigned, generation_id)
+
+    async def commit_offsets(self, offsets: dict[Partition, int]) -> None:
+        if self._rebalancing:
+            # It would carry the old generation. The refusal starts another rebalance, and so on for ever.
+            raise RebalanceInProgressError
+        committed = {aiokafka.TopicPartition(*key): offset for key, offset in offsets.items()}
+        await self._ensure_consumer().commit(committed)
 
     async def fetch(self) -> dict[Partition, Span]:
         client = self._ensure_consumer()
@@ -159,10 +166,7 @@ class FastConsumer(Consumer):
         return offsets[key]
 
     async def commit_offsets(self, offsets: dict[Partition, int]) -> None:
-        client = self._thread._ensure_consumer()
-        await self._in_thread(
-            client.commit({aiokafka.TopicPartition(*key): at for key, at in offsets.items()})
-        )
+        await self._in_thread(self._thread.commit_offsets(offsets))
 
     async def _in_thread(self, call: Coroutine[Any, Any, T]) -> T:
         return await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(call, self._thread.thread_loop))
