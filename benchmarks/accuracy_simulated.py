@@ -10,10 +10,10 @@ import sys
 import numpy as np
 from msgspec.structs import replace
 
-from models.bond_table import BondTable
-from models.calendar import add_trading_days
+from models.bonds.calendar import add_trading_days
+from models.bonds.table import BondTable
 from models.estimator import Estimator
-from models.prints import DEALER
+from models.prints.record import DEALER
 from models.settings import ModelSettings
 from models.simulation.issuers import SAFE
 from models.simulation.market import START, TENORS, Jump, Market, RateMove

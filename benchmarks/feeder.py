@@ -7,9 +7,9 @@ from confluent_kafka import KafkaError, Message, Producer
 
 from benchmarks.checks import require
 from benchmarks.workload import Workload
-from streams.bond_terms import bond_fields
 from streams.kafka.topics import Topics
 from streams.messages.treasury import treasury_message
+from streams.rules.bonds import bond_fields
 from streams.settings import Settings
 
 _PATIENCE = 300

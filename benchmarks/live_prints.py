@@ -6,11 +6,11 @@ from itertools import islice
 from typing import NamedTuple
 
 from benchmarks.workload import Workload
-from models.bond_table import BondTable
+from models.bonds.left_out import USED
+from models.bonds.table import BondTable
 from models.days import iso
 from models.estimator import Estimator
-from models.left_out import USED
-from streams.files.trades import to_prints
+from streams.layouts.trades import to_prints
 from streams.publishing.print_messages import print_messages
 from streams.settings import Settings
 

@@ -10,7 +10,7 @@ from confluent_kafka.admin import AdminClient
 from benchmarks.checks import require, require_count
 from benchmarks.feeder import Feeder
 from benchmarks.workload import Workload
-from state.redis_store import Hash, PartitionStore
+from state.storage.redis_store import Hash, PartitionStore
 from streams.kafka.topics import Topics
 from streams.settings import Settings
 from streams.worker.journal import Head, read_head

@@ -10,14 +10,14 @@ from pathlib import Path
 import polars as pl
 import xxhash
 
-from models.bond import Bond
+from models.bonds.bond import Bond
 from models.days import iso
-from models.treasury_quote import TreasuryQuote
-from streams.files.audit import Audit
-from streams.files.bonds import read_bonds
-from streams.files.options import ReadOptions
-from streams.files.trades import read_trades
-from streams.files.treasury import read_treasury
+from models.treasury.quote import TreasuryQuote
+from streams.layouts.bonds import read_bonds
+from streams.layouts.trades import read_trades
+from streams.layouts.treasury import read_treasury
+from streams.tables.audit import Audit
+from streams.tables.options import ReadOptions
 from tests.commands import COMMAND
 
 

@@ -9,13 +9,13 @@ import numpy as np
 from scipy.optimize import minimize
 
 from models.arrays import Floats, Ints, Records
-from models.bond_days import BondDays
-from models.bond_table import BondTable
+from models.bonds.left_out import USED
+from models.bonds.table import BondTable
 from models.estimator import Estimator, filter_for
 from models.filter import Filter, State
-from models.left_out import USED
+from models.prints.bond_days import BondDays
 from models.settings import ModelSettings
-from models.treasury_quote import TreasuryQuote
+from models.treasury.quote import TreasuryQuote
 
 # The settings that day-to-day prediction can tell apart. The rest describe the curve between bonds.
 FITTED = {

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Flags, Floats, Ints, Records
-from models.bond_days import BondDays
 from models.filter import Posteriors, State
+from models.prints.bond_days import BondDays
 
 MARK = np.dtype([("bond", "<i8"), ("price", "<f8"), ("z_bp", "<f8"), ("volume", "<f8"), ("prints", "<i8")])
 
@@ -34,7 +34,7 @@ class DayEstimates:
 
     starts: Ints  # issuer i owns marks[starts[i]:starts[i + 1]]
     marks: Records  # a MARK for each bond used
-    left_out: Ints  # a code of models.left_out for each print, in the order given
+    left_out: Ints  # a code of models.bonds.left_out for each print, in the order given
 
 
 def day_estimates(

@@ -6,20 +6,20 @@ from dataclasses import replace
 import numpy as np
 
 from models.arrays import Floats, Ints, Records
-from models.bond import Bond
-from models.bond_days import BondDays, bond_days
-from models.bond_table import BondTable
-from models.cash_flows import cash_flows
+from models.bonds.bond import Bond
+from models.bonds.cash_flows import cash_flows
+from models.bonds.eligibility import screen_bonds, trading_to_call
+from models.bonds.left_out import LEFT_OUT, NUMERICAL_FAILURE, USED
+from models.bonds.table import BondTable
+from models.bonds.z_spread import z_spreads
 from models.day_estimates import MARK, DayEstimates, day_estimates
 from models.days import to_day
-from models.eligibility import screen_bonds, trading_to_call
 from models.filter import Filter, Posteriors, Prices, State
-from models.left_out import LEFT_OUT, NUMERICAL_FAILURE, USED
-from models.prints import PRINT
+from models.prints.bond_days import BondDays, bond_days
+from models.prints.record import PRINT
 from models.settings import ModelSettings
-from models.treasury import zero_curve
-from models.treasury_quote import TreasuryQuote
-from models.z_spread import z_spreads
+from models.treasury.curve import zero_curve
+from models.treasury.quote import TreasuryQuote
 
 __all__ = ["LEFT_OUT", "MARK", "NUMERICAL_FAILURE", "DayEstimates", "Estimator", "Observed"]
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Protocol, TypeAlias
 from models.arrays import Floats, Records
 
 if TYPE_CHECKING:
-    from models.bond_days import BondDays
-    from models.treasury import ZeroCurve
+    from models.prints.bond_days import BondDays
+    from models.treasury.curve import ZeroCurve
 
 State: TypeAlias = Floats
 """All that a filter remembers of one issuer, flat. Element 0 is its day. Never changed in place."""

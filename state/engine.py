@@ -3,12 +3,12 @@
 import numpy as np
 
 from models.arrays import Records
-from models.bond_table import BondTable
-from models.calendar import trading_index
+from models.bonds.calendar import trading_index
+from models.bonds.table import BondTable
 from models.estimator import DayEstimates, Estimator, Observed
 from models.filter import State
 from models.settings import ModelSettings
-from models.treasury_quote import TreasuryQuote
+from models.treasury.quote import TreasuryQuote
 from state.alerts.episodes import EMPTY, Watch
 from state.alerts.settings import AlertSettings
 from state.step import MEASURES, Step

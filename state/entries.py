@@ -6,7 +6,7 @@ import numpy as np
 import xxhash
 
 from models.arrays import Records
-from models.prints import PRINT
+from models.prints.record import PRINT
 
 LIVE, CANCELLED, MOVED = 0, 1, 2  # what has become of a print; MOVED went to another partition
 CANCEL, REPEATED_CANCEL = 3, 4  # a repeat is never reported, since its print may have left the window

@@ -2,10 +2,10 @@
 
 import xxhash
 
-from models.bond import Bond, bond_key
+from models.bonds.bond import Bond, bond_key
 from models.days import NO_DAY
-from models.treasury import TreasuryHistory
-from models.treasury_quote import TreasuryQuote
+from models.treasury.curve import TreasuryHistory
+from models.treasury.quote import TreasuryQuote
 
 
 def owner(issuer: str, partitions: int) -> int:

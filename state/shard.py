@@ -12,12 +12,12 @@ from models.estimator import LEFT_OUT, NUMERICAL_FAILURE
 from models.settings import ModelSettings
 from state.alerts.announcer import Announcer, Notice
 from state.alerts.settings import AlertSettings
+from state.applied_reference import Terms
 from state.engine import Engine
 from state.entries import CANCEL, LIVE, REPEATED_CANCEL, as_prints, select
 from state.ledger import Ledger
 from state.reference import Reference
 from state.step import Step
-from state.terms import Terms
 
 Status = Literal["provisional", "final", "revised", "withdrawn"]
 _FOREVER = 2**31 - 1

@@ -4,7 +4,7 @@ import msgspec
 
 from models.arrays import Floats, Records
 from models.filter import State
-from models.treasury_quote import TreasuryQuote
+from models.treasury.quote import TreasuryQuote
 from state.alerts.episodes import Memory
 
 MEASURES = ("spread_bp", "lower_bp", "upper_bp", "risk", "default_probability", "extrapolated")

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import msgspec
 
 from models.days import NO_DAY
-from state.encoding import pack
-from state.redis_store import Changes
+from state.storage.encoding import pack
+from state.storage.redis_store import Changes
 
 
 class Waiter(msgspec.Struct, frozen=True, array_like=True, gc=False):

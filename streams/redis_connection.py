@@ -10,8 +10,8 @@ from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 from redis.exceptions import AuthenticationError, RedisClusterException, RedisError
 
-from state.redis_store import Client
-from state.stamp import Incompatible
+from state.storage.redis_store import Client
+from state.storage.stamp import Incompatible
 from streams.errors import UserError
 from streams.settings import Settings
 

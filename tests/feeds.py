@@ -5,12 +5,12 @@ from datetime import datetime, timedelta
 import numpy as np
 import orjson
 
-from models.bond_table import BondTable
+from models.bonds.table import BondTable
 from models.days import iso, to_date
 from models.simulation.reporting import ACTIONS
 from state.engine import Engine
-from streams.bond_terms import bond_fields
 from streams.new_york import NEW_YORK
+from streams.rules.bonds import bond_fields
 
 SIDES, PARTIES = {-1: "buy", 1: "sell"}, {1: "customer", 2: "dealer"}
 

@@ -4,13 +4,13 @@ import itertools
 
 import numpy as np
 
-from models.bond import Bond
-from models.bond_table import BondTable
-from models.calendar import add_trading_days
-from models.cash_flows import cash_flows
+from models.bonds.bond import Bond
+from models.bonds.calendar import add_trading_days
+from models.bonds.cash_flows import cash_flows
+from models.bonds.table import BondTable
 from models.days import iso, to_day
-from models.treasury import zero_curve
-from models.treasury_quote import TreasuryQuote
+from models.treasury.curve import zero_curve
+from models.treasury.quote import TreasuryQuote
 
 DAYS = [add_trading_days(to_day("2024-03-04"), step) for step in range(60)]
 DATES = [iso(day) for day in DAYS]

@@ -11,8 +11,8 @@ import urllib.request
 import orjson
 
 from streams.kafka.topics import ensure_topics
+from streams.operations.status import read_status
 from streams.settings import Settings
-from streams.status import read_status
 from tests.topic_io import read_all, send
 
 

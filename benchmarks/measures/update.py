@@ -16,10 +16,10 @@ from benchmarks.checks import require, require_count
 from benchmarks.peers.quantlib_curve import FittedCurve
 from benchmarks.table import Row, figure, ratios
 from models.arrays import Records
-from models.bond_table import BondTable
+from models.bonds.table import BondTable
 from models.estimator import DayEstimates, Estimator
 from models.filter import State
-from streams.files.trades import to_prints
+from streams.layouts.trades import to_prints
 from streams.settings import load_settings
 
 _RANKS = {"small": 0.25, "typical": 0.5, "large": 0.99}

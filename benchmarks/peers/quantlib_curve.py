@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import QuantLib as ql
 
-from models.bond import Bond
-from models.calendar import settlement_day
+from models.bonds.bond import Bond
+from models.bonds.calendar import settlement_day
 from models.days import to_date
 
 _THIRTY_360 = ql.Thirty360(ql.Thirty360.BondBasis)

@@ -5,16 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from models.arrays import Floats, Records
-from models.bond_days import BondDays
-from models.calendar import trading_index
-from models.cash_flows import CashFlows, cash_flows
+from models.bonds.calendar import trading_index
+from models.bonds.cash_flows import CashFlows, cash_flows
 from models.filter import Posteriors, Prices, State
 from models.paper.basis import basis_prices, sum_to_one, term_weights, vasicek_basis
 from models.paper.nig import NormalInverseGamma
 from models.paper.regression import weighted
 from models.paper.settings import PaperSettings
+from models.prints.bond_days import BondDays
 from models.student_t import t_quantile_975
-from models.treasury import ZeroCurve
+from models.treasury.curve import ZeroCurve
 
 _DAILY_RATE_MOVE = 6e-4
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(32)

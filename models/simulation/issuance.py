@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Floats, Ints
-from models.bond import Bond
+from models.bonds.bond import Bond
 from models.simulation.issuers import FAILING_ROW, SAFE_ROW, Issuers
 
 _SYMBOLS = "ABCDEFGHJKLMNPQRSTUVWXYZ0123456789"  # a CUSIP has no I or O

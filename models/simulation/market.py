@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Floats, Ints, Records
-from models.calendar import add_trading_days, is_trading_day
+from models.bonds.calendar import add_trading_days, is_trading_day
 from models.days import iso, to_date, to_day
 from models.simulation.credit import Credit
 from models.simulation.issuance import issue_bonds
@@ -15,7 +15,7 @@ from models.simulation.rates import Rates
 from models.simulation.reporting import Reporting
 from models.simulation.stocks import Stocks
 from models.simulation.trading import Trading, add_strays
-from models.treasury_quote import TreasuryQuote
+from models.treasury.quote import TreasuryQuote
 
 START = to_day("2024-01-02")
 TENORS = (1.0, 2.0, 3.0, 5.0, 7.0, 10.0, 20.0, 30.0)

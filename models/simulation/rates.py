@@ -3,7 +3,7 @@
 import numpy as np
 
 from models.arrays import Floats
-from models.treasury_quote import TreasuryQuote
+from models.treasury.quote import TreasuryQuote
 
 PUBLISHED_TENORS = (1 / 12, 0.25, 0.5, 1.0, 2.0, 3.0, 5.0, 7.0, 10.0, 20.0, 30.0)
 

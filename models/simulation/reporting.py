@@ -3,7 +3,7 @@
 import numpy as np
 
 from models.arrays import Ints, Records
-from models.prints import PRINT
+from models.prints.record import PRINT
 from models.simulation.trading import OPEN, mistaken
 
 ACTIONS = ("trade", "cancel", "correct")

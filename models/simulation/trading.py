@@ -6,10 +6,10 @@ The sizes of the noise were measured on real trades; docs/simulator.md gives the
 import numpy as np
 
 from models.arrays import Floats, Ints, Records
-from models.bond import bond_key
-from models.calendar import settlement_day
+from models.bonds.bond import bond_key
+from models.bonds.calendar import settlement_day
 from models.days import NO_DAY
-from models.prints import BUY, CUSTOMER, DEALER, MAX_PRICE, PRINT, SELL
+from models.prints.record import BUY, CUSTOMER, DEALER, MAX_PRICE, PRINT, SELL
 from models.simulation.credit import Credit
 from models.simulation.issuance import Issues
 from models.simulation.issuers import FAILING_ROW

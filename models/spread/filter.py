@@ -7,17 +7,17 @@ import msgspec
 import numpy as np
 
 from models.arrays import Floats, Records
-from models.bond_days import BondDays
-from models.calendar import trading_days_between
-from models.cash_flows import cash_flows
+from models.bonds.calendar import trading_days_between
+from models.bonds.cash_flows import cash_flows
 from models.filter import Posteriors, Prices, State
+from models.prints.bond_days import BondDays
 from models.spread.basis import basis, integrated_basis
 from models.spread.observation import BP, MARK
 from models.spread.pricing import price_bond
 from models.spread.settings import SpreadSettings
 from models.spread.state import DAY
 from models.spread.step import LOWER, MOVE_SD, OUTPUTS, RISK, SPREAD, UPPER, step_issuer
-from models.treasury import ZeroCurve
+from models.treasury.curve import ZeroCurve
 
 _NO_STATE = np.empty(0)
 

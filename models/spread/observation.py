@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arrays import Floats, Ints, Records
+from models.bonds.schedule import DAYS_A_YEAR
+from models.bonds.terms import Terms
 from models.compiled import routine
 from models.days import NO_DAY
-from models.schedule import DAYS_A_YEAR
 from models.spread.algebra import dot
 from models.spread.basis import CURVE, write_basis
 from models.spread.prior import retail_share
@@ -34,7 +35,6 @@ from models.spread.state import (
     VARIANCE,
     Belief,
 )
-from models.terms import Terms
 
 MARK = np.dtype(
     [

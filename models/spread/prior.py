@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from models.arrays import Floats, Records
+from models.bonds.schedule import DAYS_A_YEAR
+from models.bonds.terms import Terms
 from models.compiled import routine
-from models.schedule import DAYS_A_YEAR
 from models.spread.algebra import add_outer, dot, median
 from models.spread.basis import CURVE, FIVE_YEARS, SHORT_END, SLOPE, SMOOTH, write_basis
 from models.spread.settings import Parameters
@@ -26,7 +27,6 @@ from models.spread.state import (
     Belief,
     pack,
 )
-from models.terms import Terms
 
 PRIOR_ALPHA = 2.5  # σ² starts at 1, with the weight of five observations
 _REFERENCE_BP, _FLOOR_BP = 120.0, 40.0

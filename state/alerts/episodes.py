@@ -8,7 +8,7 @@ import msgspec
 import numpy as np
 import xxhash
 
-from models.calendar import trading_days_between
+from models.bonds.calendar import trading_days_between
 from models.estimator import DayEstimates
 from state.alerts.conditions import Crossing, Widening, above
 from state.alerts.memory import Episode, Memory, Point, Trace

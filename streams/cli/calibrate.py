@@ -40,8 +40,8 @@ def command(
     Maximises the likelihood of each day given the days before it, on the earlier days. Then reports error
     and coverage, before and after, on the later days, and writes a file for --config.
     """
-    from streams.files.calibrate import calibrate_files
-    from streams.files.fit import Sources
+    from streams.batch.calibrate import calibrate_files
+    from streams.batch.fit import Sources
     from streams.settings import load_settings
 
     settings, how = load_settings(config, model=model).for_model(), read_options(files)

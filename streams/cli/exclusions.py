@@ -36,8 +36,8 @@ def command(
     """
     import polars as pl
 
-    from streams.files.output import TableWriter, escape_formulas
     from streams.reports.exclusions import rank_issuers
+    from streams.tables.output import TableWriter, escape_formulas
 
     options = shared.table_options(flags)
     table, lines = rank_issuers(spreads, to_day(as_of) if as_of else None, options=options, **flags)

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import click
 
 from models.days import to_day
-from streams.files.options import ReadOptions
+from streams.tables.options import ReadOptions
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 _UNITS = click.Choice(["percent", "fraction"])

@@ -31,7 +31,7 @@ def command(out: Path, model: str | None, suffix: str, config: Path | None, **fi
 
     Writes spreads.csv, alerts.csv, rejects.csv, summary.json and, with --price, prices.csv.
     """
-    from streams.files.fit import Sources, fit
+    from streams.batch.fit import Sources, fit
     from streams.settings import load_settings
 
     settings, how = load_settings(config, model=model), read_options(files)

@@ -57,12 +57,12 @@ def command(
 
     from rich.console import Console
 
-    from streams.files.audit import Audit
     from streams.kafka.connection import check_broker
     from streams.kafka.readable import printable
     from streams.publishing.files import publish_files
     from streams.publishing.inputs import read_inputs
     from streams.settings import load_settings
+    from streams.tables.audit import Audit
 
     settings = load_settings(config, broker=given.pop("broker"), prefix=given.pop("prefix"))
     how, audit = read_options(given), Audit()

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from streams.cli.file_options import read_options, reading
-from streams.files.options import ReadOptions
+from streams.tables.options import ReadOptions
 
 _READING = click.command()(reading(lambda: None)).params
 _FOR_ANY_TABLE = ("column", "date_order", "decimal", "encoding")

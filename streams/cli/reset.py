@@ -19,7 +19,7 @@ def command(config: Path | None, yes: bool, **flags: object) -> None:
     """
     import asyncio
 
-    from streams.reset import reset
+    from streams.operations.reset import reset
     from streams.settings import load_settings
 
     settings = load_settings(config, **flags)

@@ -64,7 +64,7 @@ def command(
     from models.days import iso, to_day
     from models.simulation.issuers import FAILING
     from models.simulation.market import Jump, Market, RateMove
-    from streams.files.simulate import write_market
+    from streams.batch.simulate import write_market
     from streams.progress import progress_bar
 
     events: list[Jump | RateMove] = [Jump(issuer, to_day(date), bp) for issuer, date, bp in event]

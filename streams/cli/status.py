@@ -16,8 +16,8 @@ def command(config: Path | None, as_json: bool, **flags: object) -> None:
     import asyncio
     import json
 
+    from streams.operations.status import read_status, status_lines
     from streams.settings import load_settings
-    from streams.status import read_status, status_lines
 
     settings = load_settings(config, **flags)
     status = asyncio.run(read_status(settings))

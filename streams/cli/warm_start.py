@@ -37,17 +37,17 @@ def command(config: Path | None, through: datetime | None, rejects: Path | None,
     import asyncio
     import itertools
 
-    from models.bond_table import BondTable
+    from models.bonds.table import BondTable
     from models.days import iso, to_day
-    from models.treasury import TreasuryHistory
-    from streams.files.audit import Audit
-    from streams.files.bonds import read_bonds
-    from streams.files.inputs import usable_days
-    from streams.files.trades import read_trades
-    from streams.files.treasury import read_treasury
+    from models.treasury.curve import TreasuryHistory
+    from streams.layouts.bonds import read_bonds
+    from streams.layouts.inputs import usable_days
+    from streams.layouts.trades import read_trades
+    from streams.layouts.treasury import read_treasury
+    from streams.operations.warm_start import warm_start
     from streams.progress import shown
     from streams.settings import load_settings
-    from streams.warm_start import warm_start
+    from streams.tables.audit import Audit
 
     settings = load_settings(config, **{name: given[name] for name in ("broker", "redis", "prefix", "model")})
     how, audit = read_options(given), Audit()

@@ -15,8 +15,8 @@ from models.days import iso
 from streams.demo.processes import Child, running
 from streams.demo.servers import SESSION_TIMEOUT, embedded_broker, embedded_redis
 from streams.kafka.topics import ensure_topics
+from streams.operations.status import read_status
 from streams.settings import Settings
-from streams.status import read_status
 
 _POLL_SECONDS = 0.2
 

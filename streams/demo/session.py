@@ -11,20 +11,20 @@ from pathlib import Path
 
 import click
 
-from models.calendar import add_trading_days
+from models.bonds.calendar import add_trading_days
 from models.simulation.market import Market
+from streams.batch.simulate import write_market
 from streams.demo.deployment import Deployment, deploy
 from streams.demo.watch import Watch
 from streams.errors import UserError
-from streams.files.audit import Audit
-from streams.files.options import ReadOptions
-from streams.files.simulate import write_market
 from streams.first_of import first_of
 from streams.kafka.readable import printable
 from streams.new_york import today
 from streams.publishing.inputs import Inputs, read_inputs
 from streams.publishing.publisher import open_publisher
 from streams.publishing.replay import replay
+from streams.tables.audit import Audit
+from streams.tables.options import ReadOptions
 
 Files = tuple[tuple[Path, ...], tuple[Path, ...], tuple[Path, ...]]  # trades, bonds, Treasury curves
 

@@ -6,10 +6,10 @@ import numpy as np
 import orjson
 
 from models.arrays import Records
-from models.bond import Bond
+from models.bonds.bond import Bond
 from models.days import iso
 from models.estimator import MARK
-from models.prints import NO_TIME
+from models.prints.record import NO_TIME
 from state.alerts.announcer import Notice
 from state.alerts.memory import Episode
 from state.alerts.settings import Rule

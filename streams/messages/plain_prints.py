@@ -15,7 +15,7 @@ from msgspec import Meta
 
 from models.arrays import Records
 from models.days import NO_DAY
-from models.prints import MAX_PRICE
+from models.prints.record import MAX_PRICE
 from state.entries import ENTRY, NO_ITEM, print_key, select
 from streams.messages.print_fields import COUNTERPARTIES, MAX_QUANTITY, SIDES, read_bond
 from streams.messages.reading import MAX_ITEM_BYTES, BadMessage

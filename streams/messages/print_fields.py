@@ -2,11 +2,11 @@
 
 from functools import lru_cache
 
-from models.bond import bond_key
+from models.bonds.bond import bond_key
 from models.days import to_day
-from models.prints import BUY, CUSTOMER, DEALER, SELL
-from streams.identifiers import normalise_cusip
+from models.prints.record import BUY, CUSTOMER, DEALER, SELL
 from streams.messages.reading import BadMessage
+from streams.rules.identifiers import normalise_cusip
 
 SIDES = {None: 0, "": 0, "buy": BUY, "b": BUY, "sell": SELL, "s": SELL}
 COUNTERPARTIES = {

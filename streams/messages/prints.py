@@ -13,7 +13,7 @@ from msgspec import Meta
 
 from models.arrays import Records
 from models.days import NO_DAY, iso
-from models.prints import MAX_PRICE, NO_TIME
+from models.prints.record import MAX_PRICE, NO_TIME
 from state.entries import CANCEL, ENTRY, LIVE, NO_ITEM, join, print_key, select
 from streams.messages.plain_prints import read_plain
 from streams.messages.print_fields import (

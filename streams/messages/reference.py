@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from models.bond import Bond
-from models.treasury_quote import TreasuryQuote
+from models.bonds.bond import Bond
+from models.treasury.quote import TreasuryQuote
 from state.entries import NO_ITEM
-from streams.bond_terms import parse_bond
 from streams.messages.reading import BadMessage, explain, fields, split
 from streams.messages.treasury import parse_treasury
+from streams.rules.bonds import parse_bond
 
 
 def read_reference(

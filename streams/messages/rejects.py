@@ -7,7 +7,7 @@ import numpy as np
 import orjson
 
 from models.days import NO_DAY, iso, to_date
-from models.prints import BUY, CUSTOMER, DEALER, NO_TIME, SELL
+from models.prints.record import BUY, CUSTOMER, DEALER, NO_TIME, SELL
 from state.entries import CANCEL, NO_ITEM
 from streams.new_york import NEW_YORK
 

@@ -8,8 +8,8 @@ from typing import Literal
 import orjson
 
 from models.days import iso, to_day
-from models.treasury import zero_curve
-from models.treasury_quote import TreasuryQuote
+from models.treasury.curve import zero_curve
+from models.treasury.quote import TreasuryQuote
 
 _COLUMN = re.compile(r"(\d+(?:\.\d+)?) ?(mo|month|yr|year)s?")
 _ARRAYS = {"par": "par_yields", "zero": "zero_rates"}

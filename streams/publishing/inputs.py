@@ -5,13 +5,13 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from models.bond import Bond
-from models.treasury_quote import TreasuryQuote
-from streams.files.audit import Audit
-from streams.files.bonds import read_bonds
-from streams.files.options import ReadOptions
-from streams.files.trades import Trades, read_trades
-from streams.files.treasury import read_treasury
+from models.bonds.bond import Bond
+from models.treasury.quote import TreasuryQuote
+from streams.layouts.bonds import read_bonds
+from streams.layouts.trades import Trades, read_trades
+from streams.layouts.treasury import read_treasury
+from streams.tables.audit import Audit
+from streams.tables.options import ReadOptions
 
 
 @dataclass(frozen=True, slots=True)

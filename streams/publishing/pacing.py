@@ -7,7 +7,7 @@ from collections.abc import AsyncIterator
 import numpy as np
 import polars as pl
 
-from models.prints import NO_TIME
+from models.prints.record import NO_TIME
 
 _OPEN, _CLOSE = 8 * 3600, 17 * 3600
 _TICK = 0.005

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import polars as pl
 
 from models.days import NO_DAY
-from models.prints import BUY, CUSTOMER, DEALER, NO_TIME, SELL
+from models.prints.record import BUY, CUSTOMER, DEALER, NO_TIME, SELL
 
 MAX_ARRAY_BYTES = 900_000  # with its framing, under the 1 MB that a broker takes by default
 

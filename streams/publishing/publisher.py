@@ -14,15 +14,15 @@ from aiokafka.errors import KafkaError
 from aiokafka.partitioner import murmur2
 from aiokafka.producer.message_accumulator import BatchBuilder
 
-from models.bond import Bond
+from models.bonds.bond import Bond
 from models.days import iso
-from models.treasury_quote import TreasuryQuote
-from streams.bond_terms import bond_fields
+from models.treasury.quote import TreasuryQuote
 from streams.errors import UserError
 from streams.kafka.connection import producer
 from streams.kafka.topics import Topics, ensure_topics
 from streams.messages.treasury import treasury_message
 from streams.publishing.print_messages import packed, print_messages
+from streams.rules.bonds import bond_fields
 from streams.settings import Settings
 
 Keyed = Iterable[tuple[bytes | None, bytes]]

@@ -15,13 +15,13 @@ from models.portfolios.performance import newey_west, performance
 from models.portfolios.quintiles import QUINTILES
 from models.portfolios.stock_returns import StockReturns
 from streams.errors import UserError
-from streams.files.audit import Audit
-from streams.files.options import ReadOptions, Unit
-from streams.files.output import TableWriter
 from streams.reports.backtest_figure import growth_figure
 from streams.reports.page import write_page
 from streams.reports.spreads_file import measure_name, measured, read_spreads
 from streams.reports.stock_files import link, read_identifiers, read_returns
+from streams.tables.audit import Audit
+from streams.tables.options import ReadOptions, Unit
+from streams.tables.output import TableWriter
 
 LABELS = {
     "q1": "Q1, tightest", "q2": "Q2", "q3": "Q3", "q4": "Q4", "q5": "Q5, widest",

@@ -6,15 +6,15 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from models.calendar import trading_index
+from models.bonds.calendar import trading_index
 from models.days import iso
 from models.portfolios.curve_history import Measure
 from models.portfolios.quintiles import QUINTILES, RISKIEST, quintiles, riskiest_fifth_probability
 from streams.errors import UserError
-from streams.files.audit import Audit
-from streams.files.options import ReadOptions
 from streams.reports.rows import some
 from streams.reports.spreads_file import measure_name, measured, read_spreads
+from streams.tables.audit import Audit
+from streams.tables.options import ReadOptions
 
 
 def rank_issuers(

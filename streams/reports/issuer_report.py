@@ -8,16 +8,16 @@ from pathlib import Path
 import msgspec
 import polars as pl
 
-from models.calendar import add_trading_days
+from models.bonds.calendar import add_trading_days
 from models.days import iso
 from streams.errors import UserError
-from streams.files.audit import Audit
-from streams.files.options import ReadOptions
 from streams.reports.issuer_figures import COLOURS, curves_figure, history_figure
 from streams.reports.page import write_page
 from streams.reports.rows import some
 from streams.reports.spreads_file import measured, read_spreads
 from streams.reports.standings import standings, telling_pair
+from streams.tables.audit import Audit
+from streams.tables.options import ReadOptions
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,11 +8,11 @@ import polars as pl
 
 from models.arrays import Ints
 from streams.errors import UserError
-from streams.files.audit import Audit
-from streams.files.cells import Cells
-from streams.files.layout import Layout
-from streams.files.options import ReadOptions
-from streams.files.table import open_tables
+from streams.tables.audit import Audit
+from streams.tables.cells import Cells
+from streams.tables.header import Layout
+from streams.tables.options import ReadOptions
+from streams.tables.table import open_tables
 
 
 def read_rows(

@@ -9,11 +9,11 @@ import polars as pl
 from models.arrays import Floats
 from models.portfolios.curve_history import Banded, CurveHistory, Measure
 from streams.errors import UserError
-from streams.files.audit import Audit
-from streams.files.cells import Cells
-from streams.files.layout import Layout
-from streams.files.options import ReadOptions
 from streams.reports.rows import name_in, number_names, read_rows, required
+from streams.tables.audit import Audit
+from streams.tables.cells import Cells
+from streams.tables.header import Layout
+from streams.tables.options import ReadOptions
 
 EXTRAS = ("lower_bp", "upper_bp", "risk", "default_probability", "extrapolated", "prints", "bonds")
 _MAX_TENORS = 200

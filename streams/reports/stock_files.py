@@ -10,12 +10,12 @@ from models.days import NO_DAY
 from models.portfolios.backtest import Links
 from models.portfolios.stock_returns import StockReturns, lay_out_returns
 from streams.errors import UserError
-from streams.files.audit import Audit
-from streams.files.cells import Cells
-from streams.files.layout import Layout, bare
-from streams.files.numbers import read_numbers
-from streams.files.options import ReadOptions, Unit
 from streams.reports.rows import name_in, number_names, read_rows, required, some
+from streams.tables.audit import Audit
+from streams.tables.cells import Cells
+from streams.tables.header import Layout, bare
+from streams.tables.numbers import read_numbers
+from streams.tables.options import ReadOptions, Unit
 
 _STOCK_HEADERS = "permno lpermno ticker symbol stockid identifier id"
 _CRSP_MISSING = (-55.0, -66.0, -77.0, -88.0, -99.0)

@@ -7,7 +7,7 @@ import msgspec
 from msgspec import Meta
 
 from models.days import to_date
-from state.market_view import BondQuote
+from state.stored_curves import BondQuote
 from streams.web.alert_book import Alert
 from streams.web.board import Freshness
 from streams.web.curve import Status, Values

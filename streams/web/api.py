@@ -8,8 +8,8 @@ import msgspec
 from aiohttp import web
 
 from models.days import to_date
-from state.market_view import MarketView
-from streams.identifiers import normalise_cusip
+from state.stored_curves import MarketView
+from streams.rules.identifiers import normalise_cusip
 from streams.web.answers import Alerts, BondPrice, Bonds, Health, History, Issuers
 from streams.web.board import Board
 from streams.web.curve import Curve

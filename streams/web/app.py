@@ -3,7 +3,7 @@
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
-from state.market_view import MarketView
+from state.stored_curves import MarketView
 from streams.web.api import Api
 from streams.web.assets import asset_routes
 from streams.web.board import Board

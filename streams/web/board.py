@@ -9,7 +9,7 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta
 
-from models.calendar import trading_days_between
+from models.bonds.calendar import trading_days_between
 from models.days import to_day
 from streams.web.alert_book import AlertBook, read_alert
 from streams.web.curve import read_curve

@@ -7,8 +7,8 @@ from contextlib import aclosing
 
 from aiokafka.errors import KafkaError
 
-from state.market_view import MarketView
-from state.stamp import Incompatible
+from state.storage.stamp import Incompatible
+from state.stored_curves import MarketView
 from streams.errors import UserError
 from streams.first_of import first_of
 from streams.kafka.follow import Batch, MissingTopic, follow, partitions_of

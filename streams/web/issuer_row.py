@@ -8,7 +8,7 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta
 
-from models.calendar import add_trading_days, trading_days_between
+from models.bonds.calendar import add_trading_days, trading_days_between
 from models.days import to_day
 from streams.web.curve import Curve, Status, Values
 from streams.web.issuer_days import SPREAD, IssuerDays, rounded

@@ -6,7 +6,7 @@ import signal
 from collections.abc import Callable
 
 from models.estimator import Estimator
-from state.redis_view import RedisView
+from state.storage.redis_view import RedisView
 from streams.first_of import first_of
 from streams.kafka.connection import check_broker
 from streams.redis_connection import connect

@@ -5,7 +5,7 @@ import asyncio
 import numpy as np
 from redis.exceptions import RedisClusterException, RedisError
 
-from state.market_view import HistoryDay, MarketView
+from state.stored_curves import HistoryDay, MarketView
 from streams.web.curve import read_curve
 from streams.web.issuer_days import IssuerDays
 

@@ -4,10 +4,10 @@ import msgspec
 import numpy as np
 
 from models.arrays import Records
-from state.encoding import encode_entries, pack
 from state.entries import select
 from state.reference import Reference
-from state.stamp import FORMAT_VERSION, Incompatible
+from state.storage.encoding import encode_entries, pack
+from state.storage.stamp import FORMAT_VERSION, Incompatible
 from state.watermarks import Progress
 from streams.worker.stage import Outgoing
 

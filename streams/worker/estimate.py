@@ -8,14 +8,14 @@ import msgspec
 import numpy as np
 
 from models.arrays import Flags, Records
-from models.calendar import add_trading_days
+from models.bonds.calendar import add_trading_days
 from models.days import NO_DAY, iso
-from state.encoding import decode_entries, pack
 from state.entries import CANCEL, NO_ITEM, join
-from state.redis_store import Stored
 from state.shard import Shard
-from state.shard_storage import ShardStorage
-from state.stamp import Incompatible
+from state.storage.encoding import decode_entries, pack
+from state.storage.redis_store import Stored
+from state.storage.shard_storage import ShardStorage
+from state.storage.stamp import Incompatible
 from state.watermarks import Progress, Watermarks
 from streams.messages.rejects import reject_message
 from streams.new_york import NEW_YORK, new_york_day, today

@@ -8,9 +8,9 @@ import msgspec
 import orjson
 
 from models.days import to_day
-from state.encoding import pack
 from state.reference import owner
 from state.shard import Shard
+from state.storage.encoding import pack
 from streams.kafka.follow import follow
 from streams.kafka.topics import Topics
 from streams.settings import Settings

@@ -4,9 +4,9 @@ from typing import Any
 
 import msgspec
 
-from state.encoding import compress, decompress, pack
-from state.redis_store import Changes, Stored
-from state.stamp import Stamp
+from state.storage.encoding import compress, decompress, pack
+from state.storage.redis_store import Changes, Stored
+from state.storage.stamp import Stamp
 from streams.worker.stage import Outgoing, Work
 
 HEARTBEAT_SECONDS = 2.0  # a quiet partition still writes, and so notices if Redis has lost its state

@@ -2,8 +2,8 @@
 
 import orjson
 
-from state.encoding import encode_latest
 from state.shard import Outcome, Shard
+from state.storage.encoding import encode_latest
 from streams.messages.alerts import alert_message
 from streams.messages.rejects import entry_message, reject_message
 from streams.messages.spreads import CurveWriter

@@ -12,8 +12,8 @@ from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError
 from redis.exceptions import RedisClusterException, RedisError
 
-from state.redis_store import Client, Fenced, PartitionStore, Stored
-from state.stamp import Incompatible
+from state.storage.redis_store import Client, Fenced, PartitionStore, Stored
+from state.storage.stamp import Incompatible
 from streams.errors import UserError
 from streams.worker.estimate import Estimate
 from streams.worker.fast_consumer import FastConsumer

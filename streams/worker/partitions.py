@@ -9,7 +9,7 @@ from typing import Any
 
 from aiokafka.errors import KafkaError
 
-from state.stamp import Incompatible
+from state.storage.stamp import Incompatible
 from streams.worker.fetch import Fetch, Partition
 from streams.worker.owner import Owner, Services
 

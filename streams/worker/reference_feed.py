@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from models.bond import Bond
-from models.treasury_quote import TreasuryQuote
+from models.bonds.bond import Bond
+from models.treasury.quote import TreasuryQuote
 from state.reference import Reference
 from streams.messages.reading import BadMessage
 from streams.messages.reference import read_reference

@@ -7,11 +7,11 @@ import msgspec
 import numpy as np
 
 from models.arrays import Records
-from models.calendar import add_trading_days
+from models.bonds.calendar import add_trading_days
 from models.days import NO_DAY, iso
-from state.encoding import pack
 from state.entries import LIVE, select
-from state.redis_store import Stored
+from state.storage.encoding import pack
+from state.storage.redis_store import Stored
 from state.waiting import Waiter, WaitingRoom
 from state.watermarks import Progress, StreamTime
 from streams.messages.prints import PrintReader

@@ -9,7 +9,7 @@ import sys
 from collections.abc import AsyncIterator
 
 from models.estimator import Estimator
-from state.redis_store import Client, PartitionStore
+from state.storage.redis_store import Client, PartitionStore
 from streams.kafka.connection import producer
 from streams.kafka.follow import Batch, follow
 from streams.kafka.topics import Topics, ensure_topics

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
-from state.redis_store import Changes
 from state.reference import Reference
-from state.stamp import Stamp
+from state.storage.redis_store import Changes
+from state.storage.stamp import Stamp
 from streams.kafka.topics import Topics
 from streams.settings import Settings
 

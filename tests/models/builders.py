@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from models.bond import Bond, bond_key
-from models.bond_table import BondTable
-from models.cash_flows import cash_flows
+from models.bonds.bond import Bond, bond_key
+from models.bonds.cash_flows import cash_flows
+from models.bonds.table import BondTable
+from models.bonds.z_spread import clean_prices
 from models.days import NO_DAY, to_day
-from models.prints import NO_TIME, PRINT
-from models.treasury import zero_curve
-from models.treasury_quote import TreasuryQuote
-from models.z_spread import clean_prices
+from models.prints.record import NO_TIME, PRINT
+from models.treasury.curve import zero_curve
+from models.treasury.quote import TreasuryQuote
 
 DAY = to_day("2024-06-03")
 TENORS = (1 / 12, 0.25, 0.5, 1, 2, 3, 5, 7, 10, 20, 30)

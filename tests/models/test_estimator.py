@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from models.bond_table import BondTable
+from models.bonds.table import BondTable
 from models.estimator import Estimator
 from models.settings import ModelSettings
 from tests.models.builders import DAY, bond, ladder, prints_of, quote, trades_at

@@ -15,8 +15,8 @@ import pytest
 from redis.asyncio import Redis
 
 from models.days import iso
-from state.redis_store import PartitionStore
-from state.redis_view import RedisView
+from state.storage.redis_store import PartitionStore
+from state.storage.redis_view import RedisView
 from streams.worker.journal import read_head, read_outbox
 from tests.small_market import BONDS, CURVES, DAYS, five_year, said, trade, trades
 from tests.streams.worker.pipeline import Pipeline

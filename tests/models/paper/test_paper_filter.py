@@ -3,14 +3,14 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from models.bond_table import BondTable
-from models.calendar import add_trading_days
+from models.bonds.calendar import add_trading_days
+from models.bonds.table import BondTable
 from models.estimator import Estimator
 from models.paper.basis import all_coefficients, basis_prices, sum_to_one, vasicek_basis
 from models.paper.regression import ridge
 from models.paper.settings import PaperSettings
 from models.settings import ModelSettings
-from models.treasury import zero_curve
+from models.treasury.curve import zero_curve
 from tests.models.builders import DAY, ladder, prints_of, quote, trade, trades_at
 
 BONDS = ladder("A")

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from models.bond_table import BondTable
-from models.cash_flows import cash_flows
+from models.bonds.cash_flows import cash_flows
+from models.bonds.table import BondTable
 from models.paper.basis import all_coefficients, basis_prices, sum_to_one, term_weights, vasicek_basis
 from models.paper.regression import ols, ridge, wls
-from models.treasury import zero_curve
+from models.treasury.curve import zero_curve
 from tests.models.builders import DAY, ladder, quote
 
 FLOWS = cash_flows(BondTable(ladder("A")).terms, DAY, zero_curve(quote()))

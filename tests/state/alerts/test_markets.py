@@ -3,7 +3,7 @@
 import pytest
 
 from benchmarks.alerts_simulated import Score, score_closes
-from models.bond_table import BondTable
+from models.bonds.table import BondTable
 from models.simulation.market import Market, RateMove
 from state.engine import Engine
 from streams.settings import Settings

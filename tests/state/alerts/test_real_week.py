@@ -3,18 +3,18 @@
 import numpy as np
 import pytest
 
-from models.bond_table import BondTable
-from models.cash_flows import cash_flows
-from models.treasury import TreasuryHistory, zero_curve
-from models.z_spread import clean_prices, z_spreads
+from models.bonds.cash_flows import cash_flows
+from models.bonds.table import BondTable
+from models.bonds.z_spread import clean_prices, z_spreads
+from models.treasury.curve import TreasuryHistory, zero_curve
 from state.engine import Engine
-from streams.files.audit import Audit
-from streams.files.bonds import read_bonds
-from streams.files.inputs import usable_days
-from streams.files.options import ReadOptions
-from streams.files.trades import read_trades
-from streams.files.treasury import read_treasury
+from streams.layouts.bonds import read_bonds
+from streams.layouts.inputs import usable_days
+from streams.layouts.trades import read_trades
+from streams.layouts.treasury import read_treasury
 from streams.settings import Settings
+from streams.tables.audit import Audit
+from streams.tables.options import ReadOptions
 from tests.shared_data import shared_data
 
 FIFTH = 4

@@ -4,7 +4,7 @@ from click.testing import CliRunner
 from models.days import iso
 from models.simulation.market import Market
 from streams.cli import main
-from streams.identifiers import cusip_check_digit
+from streams.rules.identifiers import cusip_check_digit
 
 
 def simulate(out, *flags):

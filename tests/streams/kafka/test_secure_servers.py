@@ -2,8 +2,8 @@
 
 import pytest
 
-from streams.bond_terms import bond_fields
 from streams.messages.treasury import treasury_message
+from streams.rules.bonds import bond_fields
 from tests.commands import refusal, run
 from tests.servers import Certificates, KafkaServer, RedisServer
 from tests.small_market import BONDS, CURVES, DATES, DAYS, five_year, trades

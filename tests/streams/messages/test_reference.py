@@ -2,7 +2,7 @@ import orjson
 import pytest
 
 from models.days import to_day
-from models.treasury_quote import TreasuryQuote
+from models.treasury.quote import TreasuryQuote
 from streams.messages.reference import read_reference
 from streams.messages.treasury import treasury_message
 from tests.feeds import bond_message

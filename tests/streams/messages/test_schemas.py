@@ -7,12 +7,12 @@ from jsonschema import Draft202012Validator
 
 from models.days import to_day
 from models.simulation.market import Market
-from streams.bond_terms import bond_fields, parse_bond
 from streams.demo.processes import Child, running
 from streams.demo.servers import SESSION_TIMEOUT
 from streams.kafka.topics import Topics, ensure_topics
 from streams.messages.prints import PrintReader
 from streams.messages.treasury import treasury_message
+from streams.rules.bonds import bond_fields, parse_bond
 from streams.settings import Settings
 from tests.commands import COMMAND, environment
 from tests.feeds import feed_messages

@@ -5,7 +5,7 @@ import numpy as np
 import polars as pl
 
 from models.days import NO_DAY, to_day
-from models.prints import BUY, CUSTOMER, NO_TIME
+from models.prints.record import BUY, CUSTOMER, NO_TIME
 from streams.messages.prints import PrintReader
 from streams.publishing.pacing import scheduled
 from streams.publishing.print_messages import MAX_ARRAY_BYTES, packed, print_messages

@@ -7,7 +7,7 @@ import aiohttp
 import numpy as np
 
 from models.days import to_day
-from state.market_view import BondQuote, HistoryDay
+from state.stored_curves import BondQuote, HistoryDay
 from streams.web.app import make_app
 from streams.web.events import EventStreams
 from streams.web.guard import guard

@@ -4,7 +4,7 @@ import re
 
 from playwright.async_api import expect
 
-from state.redis_view import RedisView
+from state.storage.redis_view import RedisView
 from streams.demo.processes import Child, running
 from streams.kafka.topics import Topics
 from streams.redis_connection import connect

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import orjson
 
 from models.days import iso
-from state.redis_store import Stored
+from state.storage.redis_store import Stored
 from streams.settings import Settings
 from streams.worker.estimate import Estimate
 from streams.worker.route import Router

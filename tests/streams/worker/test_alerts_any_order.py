@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 from click.testing import CliRunner
 
-from models.bond_table import BondTable
+from models.bonds.table import BondTable
 from models.days import iso
 from models.simulation.market import Market
 from state.alerts.settings import AlertSettings, Rule

@@ -1,0 +1,1 @@
+"""From a day's prints to one observation for each bond."""

@@ -1,0 +1,132 @@
+"""A robust mid price from each bond's prints of one day."""
+
+import math
+
+import numpy as np
+
+from models.arrays import Floats, Ints, Records
+from models.compiled import kernel, routine
+from models.prints.record import DEALER, NO_TIME
+
+# Half the bid-ask spread in points, for a million dollars of a seven-year bond at par. It is also taken as
+# a print's noise. Round figures of the size seen in US corporate bonds; they are not fitted.
+_HALF_SPREAD = 0.10
+_SIZE_EXPONENT = -0.3
+_SMALLEST, _UNKNOWN_SIZE, _LARGEST = 5e3, 250e3, 5e6
+_LONGEST_YEARS = 15.0
+
+_HALF_LIFE_SECONDS = 2 * 3600
+_NOON = 12 * 3600
+_RECENT_PRINTS = 5  # so three later prints confirm a jump, and two strays do not
+_CUTOFF = 5.0  # deviations from mid at which a print loses all its weight
+_MAD_TO_SD = 1.4826
+
+# The columns of a bond's working table, in the order that they are sorted by.
+_TIME, _MID, _QUANTITY, _SIDE, _NOISE, _WEIGHT = range(6)
+
+
+@kernel
+def mid_prices(prints: Records, starts: Ints, years: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """Mid, scatter, one-sidedness and volume of each bond, whatever the order of its prints.
+
+    Bond i owns `prints[starts[i]:starts[i + 1]]` and matures in `years[i]`.
+    """
+    count = len(years)
+    mid, scatter, one_sided, volume = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
+    tables, scratch = np.empty((len(prints), 6)), np.empty((len(prints), 1))
+    for i in range(count):
+        table = tables[starts[i] : starts[i + 1]]
+        _fill(table, prints[starts[i] : starts[i + 1]], years[i])
+        _sort_rows(table)
+        mid[i], scatter[i], one_sided[i] = _robust_mean(table, scratch)
+        volume[i] = 0.0
+        for j in range(len(table)):
+            volume[i] += table[j, _QUANTITY]
+    return mid, scatter, one_sided, volume
+
+
+@routine
+def _fill(table: Floats, prints: Records, years: float) -> None:
+    """One row for each print, with a customer's price moved half the spread toward mid."""
+    round_lot_noise = _HALF_SPREAD * math.sqrt(min(years, _LONGEST_YEARS) / 7)
+    for j in range(len(prints)):
+        trade = prints[j]
+        size = min(max(trade["quantity"], _SMALLEST), _LARGEST) if trade["quantity"] > 0 else _UNKNOWN_SIZE
+        noise = round_lot_noise * (size / 1e6) ** _SIZE_EXPONENT
+        side = 0 if trade["counterparty"] == DEALER else trade["side"]
+        time = _NOON if trade["time"] == NO_TIME else trade["time"]
+        table[j, _TIME] = time
+        table[j, _MID] = trade["price"] * (1 - side * noise / 100)
+        table[j, _QUANTITY] = trade["quantity"]
+        table[j, _SIDE] = side
+        table[j, _NOISE] = noise
+        table[j, _WEIGHT] = math.exp(math.log(2) * (time - _NOON) / _HALF_LIFE_SECONDS) / noise**2
+
+
+@routine
+def _robust_mean(table: Floats, scratch: Floats) -> tuple[float, float, float]:
+    """Tukey's biweight mean, started from the median of the latest prints."""
+    if len(table) == 1:
+        return table[0, _MID], 0.0, abs(table[0, _SIDE])
+    mid, deviation, noise = _recent_level(table, scratch)
+    level_variance = max(noise, _MAD_TO_SD * deviation) ** 2
+    variance = net_side = 0.0
+    for _ in range(3):
+        total = shift = square = net_side = 0.0
+        for j in range(len(table)):
+            gap = table[j, _MID] - mid
+            closeness = 1 - gap**2 / (_CUTOFF**2 * (level_variance + table[j, _NOISE] ** 2))
+            weight = table[j, _WEIGHT] * max(closeness, 0.0) ** 2
+            total += weight
+            shift += weight * gap
+            square += weight * gap**2
+            net_side += weight * table[j, _SIDE]
+        mid += shift / total
+        variance = max(square / total - (shift / total) ** 2, 0.0)
+        net_side /= total
+    # Unequal weights must not hide that the prints disagree with no majority to settle it.
+    return mid, max(math.sqrt(variance), deviation - noise), abs(net_side)
+
+
+@routine
+def _recent_level(table: Floats, scratch: Floats) -> tuple[float, float, float]:
+    """The median price, median absolute deviation and median noise of the latest prints."""
+    first = max(len(table) - _RECENT_PRINTS, 0)
+    while first > 0 and table[first - 1, _TIME] == table[first, _TIME]:
+        first -= 1  # of prints at one time, none is the later
+    recent, values = table[first:], scratch[: len(table) - first]
+    for j in range(len(recent)):
+        values[j, 0] = recent[j, _NOISE]
+    noise = _median(values)
+    for j in range(len(recent)):
+        values[j, 0] = recent[j, _MID]
+    level = _median(values)
+    for j in range(len(recent)):
+        values[j, 0] = abs(values[j, 0] - level)
+    return level, _median(values), noise
+
+
+@routine
+def _median(column: Floats) -> float:
+    _sort_rows(column)
+    return float(column[(len(column) - 1) // 2, 0] + column[len(column) // 2, 0]) / 2
+
+
+@routine
+def _sort_rows(table: Floats) -> None:
+    """Shell's sort, by the first column in which two rows differ."""
+    count, width = table.shape
+    gap = 1
+    while gap < count // 3:
+        gap = 3 * gap + 1
+    while gap > 0:
+        for last in range(gap, count):
+            for j in range(last, gap - 1, -gap):
+                k = 0
+                while k < width - 1 and table[j, k] == table[j - gap, k]:
+                    k += 1
+                if table[j, k] >= table[j - gap, k]:
+                    break
+                for k in range(width):
+                    table[j, k], table[j - gap, k] = table[j - gap, k], table[j, k]
+        gap //= 3

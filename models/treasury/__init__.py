@@ -1,0 +1,1 @@
+"""Treasury quotes, and the zero curve that they give."""

@@ -1,0 +1,112 @@
+"""The bond terms and Treasury curves that one partition's curves were made with."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from models.arrays import Flags, Ints
+from models.bonds.bond import Bond
+from models.bonds.table import BondTable
+from models.treasury.quote import TreasuryQuote
+from state.reference import Reference
+
+_NONE = np.empty(0, np.int64)
+
+
+class Terms:
+    """They are stored with the curves, so a change is found even if it came while no worker ran."""
+
+    def __init__(self, partition: int, treasury_max_age_days: int) -> None:
+        self._partition = partition
+        self._max_age = treasury_max_age_days
+        self._bonds_version = self._treasury_version = -1
+        self._strangers: set[int] = set()  # bonds with prints here, but no terms yet
+        self.use({})
+        self.curves: dict[int, TreasuryQuote] = {}  # by the day of the prints
+        self.changed_bonds: dict[str, list[Bond]] = {}  # by issuer
+        self.changed_cusips: dict[str, str | None] = {}
+        self.changed_curves: set[int] = set()
+
+    def use(self, bonds: dict[int, Bond]) -> None:
+        self.bonds = bonds
+        self.table = BondTable(bonds.values())
+        self._index = {issuer: index for index, issuer in enumerate(self.table.issuers)}
+        self._issuer_of_row = np.append(self.table.issuer, len(self._index))  # row -1 is no issuer's
+        self._issuers_by_day: dict[int, Ints] = {}
+
+    def places(self, day: int, keys: Ints, issuers: list[str]) -> Ints:
+        """Where those issuers' bonds lie in `keys`, the day's bonds so far, which only ever grow."""
+        known = self._issuers_by_day.get(day, _NONE)
+        if len(known) < len(keys):
+            known = np.concatenate([known, self._issuer_of_row[self.table.rows(keys[len(known) :])]])
+            self._issuers_by_day[day] = known
+        wanted = np.zeros(len(self._index) + 1, bool)
+        wanted[[self._index[issuer] for issuer in issuers if issuer in self._index]] = True
+        return np.flatnonzero(wanted.take(known))
+
+    def foreign(self, keys: Ints, reference: Reference) -> Flags:
+        """Which of these bonds another partition owns. One that nobody knows yet stays here."""
+        foreign: Flags = self.table.rows(keys) < 0
+        for index in np.flatnonzero(foreign).tolist():
+            if int(keys[index]) not in reference.owners:
+                self._strangers.add(int(keys[index]))
+                foreign[index] = False
+        return foreign
+
+    def expect(self, keys: Ints) -> None:
+        """Note the bonds of restored prints, so that any with no terms are placed when those arrive."""
+        self._strangers.update(keys[self.table.rows(keys) < 0].tolist())
+
+    def follow_bonds(self, reference: Reference) -> tuple[set[str], Ints]:
+        """Returns the issuers whose terms changed, and the bonds that now belong to another partition."""
+        if reference.bonds_version == self._bonds_version:
+            return set(), np.empty(0, np.int64)
+        self._bonds_version = reference.bonds_version
+        owners, here = reference.owners, self._partition
+        leaving = [key for key in (*self.bonds, *self._strangers) if owners.get(key, here) != here]
+        self._strangers = {key for key in self._strangers if key not in owners}
+        changes: dict[int, Bond | None] = {key: None for key in leaving if key in self.bonds}
+        changes |= {
+            key: bond
+            for key, bond in reference.bonds.items()
+            if owners[key] == here and self.bonds.get(key) != bond
+        }
+        issuers = self._apply(changes) if changes else set()
+        return issuers, np.array(leaving, np.int64)
+
+    def follow_curves(self, reference: Reference, days: list[int]) -> list[int]:
+        """Returns the days whose Treasury curve is new or replaced."""
+        if reference.treasury_version == self._treasury_version:
+            days = [day for day in days if day not in self.curves]
+        self._treasury_version = reference.treasury_version
+        changed = []
+        for day in days:
+            quote, used = reference.treasury.as_of(day, self._max_age), self.curves.get(day)
+            if quote is not None and quote != used and (used is None or quote.day >= used.day):
+                self.curves[day] = quote
+                changed.append(day)
+        self.changed_curves.update(changed)
+        return changed
+
+    def drop_through(self, floor: int) -> None:
+        for day in [day for day in self.curves if day <= floor]:
+            del self.curves[day]
+            self.changed_curves.add(day)
+        self._issuers_by_day = {day: known for day, known in self._issuers_by_day.items() if day > floor}
+
+    def _apply(self, changes: dict[int, Bond | None]) -> set[str]:
+        bonds, issuers = dict(self.bonds), set()
+        for key, bond in changes.items():
+            if old := bonds.pop(key, None):
+                issuers.add(old.issuer)
+                self.changed_cusips[old.cusip] = None
+            if bond:
+                bonds[key] = bond
+                issuers.add(bond.issuer)
+                self.changed_cusips[bond.cusip] = bond.issuer
+        self.use(bonds)
+        by_issuer = defaultdict(list)
+        for bond in bonds.values():
+            by_issuer[bond.issuer].append(bond)
+        self.changed_bonds |= {issuer: by_issuer[issuer] for issuer in issuers}
+        return issuers

@@ -1,0 +1,80 @@
+"""Stored values, format version 1: MessagePack around little-endian arrays, and LZ4 for bulk."""
+
+import cramjam
+import msgspec
+import numpy as np
+
+from models.arrays import Records
+from models.estimator import MARK
+from models.treasury.quote import TreasuryQuote
+from state.alerts.episodes import Memory
+from state.entries import ENTRY
+from state.step import MEASURES, Step
+from state.stored_curves import HistoryDay
+
+pack = msgspec.msgpack.Encoder().encode
+
+
+def compress(data: bytes | memoryview) -> bytes:
+    return bytes(cramjam.lz4.compress_block(data))
+
+
+def decompress(data: bytes) -> bytes:
+    return bytes(cramjam.lz4.decompress_block(data))
+
+
+def encode_entries(entries: Records) -> bytes:
+    return compress(entries.view(np.uint8).tobytes()) if len(entries) else b""
+
+
+def decode_entries(data: bytes) -> Records:
+    return np.frombuffer(bytearray(decompress(data)) if data else b"", ENTRY)
+
+
+class _Step(msgspec.Struct, array_like=True, gc=False):
+    day: int
+    treasury: TreasuryQuote
+    prints: int
+    bonds: int
+    curve: bytes
+    marks: bytes
+    state: bytes
+    alerts: Memory
+
+
+_step_decoder = msgspec.msgpack.Decoder(_Step)
+
+
+def encode_step(step: Step) -> bytes:
+    arrays = step.curve.tobytes(), step.marks.tobytes(), step.state.tobytes()
+    return pack(_Step(step.day, step.treasury, step.prints, step.bonds, *arrays, step.alerts))
+
+
+def decode_step(data: bytes) -> Step:
+    read = _step_decoder.decode(data)
+    curve = np.frombuffer(read.curve, "<f8").reshape(len(MEASURES), -1)
+    marks, state = np.frombuffer(read.marks, MARK), np.frombuffer(read.state, "<f8").copy()
+    return Step(read.day, read.treasury, read.prints, read.bonds, curve, marks, state, read.alerts)
+
+
+def encode_latest(message: bytes, step: Step) -> bytes:
+    return pack((message, encode_step(step)))
+
+
+def decode_latest(data: bytes) -> tuple[bytes, bytes]:
+    """The issuer's newest message, and its encoded step."""
+    return msgspec.msgpack.decode(data, type=tuple[bytes, bytes])
+
+
+def encode_history(steps: dict[str, Step]) -> bytes:
+    """Single precision: the history is for charts, and nothing is computed from it."""
+    if not steps:
+        return b""
+    bands = np.array([step.curve for step in steps.values()], "<f4")[:, :3]
+    return pack((list(steps), bands.tobytes()))
+
+
+def decode_history(day: int, data: bytes) -> HistoryDay:
+    issuers, raw = msgspec.msgpack.decode(data, type=tuple[list[str], bytes])
+    bands = np.frombuffer(raw, "<f4").reshape(len(issuers), 3, -1).astype(np.float64)
+    return HistoryDay(day, issuers, bands[:, 0], bands[:, 1], bands[:, 2])

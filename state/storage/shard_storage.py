@@ -1,0 +1,108 @@
+"""A shard as Redis fields. Only what changed is written.
+
+The state is each issuer's checkpoint, from before the revision window, and the window's prints.
+The steps between are computed again on loading.
+"""
+
+from collections import defaultdict
+
+import msgspec
+
+from models.bonds.bond import Bond, bond_key
+from models.treasury.quote import TreasuryQuote
+from state.alerts.episodes import Episode
+from state.entries import join
+from state.shard import Outcome, Shard
+from state.storage.encoding import (
+    decode_entries,
+    decode_step,
+    encode_entries,
+    encode_history,
+    encode_step,
+    pack,
+)
+from state.storage.redis_store import Changes, Stored
+
+_unpack = msgspec.msgpack.decode
+
+
+class ShardStorage:
+    def __init__(self, shard: Shard, history_days: int) -> None:
+        self._shard = shard
+        self._history_days = history_days
+        self._history: set[int] = set()
+
+    def restore(self, stored: Stored) -> None:
+        """Fill a new shard."""
+        shard = self._shard
+        pages: dict[int, dict[int, bytes]] = defaultdict(dict)
+        for field, value in stored.state.items():
+            match field.partition(":"):
+                case ("prints", _, place):
+                    day, page = map(int, place.split(":"))
+                    pages[day][page] = value
+                case ("issuer", _, issuer):
+                    shard.engine.steps[issuer] = [decode_step(value)]
+                case ("cancel", _, key):
+                    shard.ledger.early_cancels[int(key)] = decode_entries(value)
+                case ("treasury", _, dated):
+                    shard.terms.curves[int(dated)] = _unpack(value, type=TreasuryQuote)
+                case ("alerts", _, issuer):
+                    shard.announcer.announced[issuer] = _unpack(value, type=dict[str, Episode])
+                case ("window", _, _):
+                    shard.closed, shard.floor, shard.doubtful = _unpack(
+                        value, type=tuple[int, int, set[tuple[str, int]]]
+                    )
+                case ("history", _, _):
+                    self._history = _unpack(value, type=set[int])
+        for day, by_number in pages.items():
+            shard.ledger.restore(day, join([decode_entries(by_number[page]) for page in sorted(by_number)]))
+        terms = (bond for value in stored.bonds.values() for bond in _unpack(value, type=list[Bond]))
+        shard.terms.use({bond_key(bond.cusip): bond for bond in terms})
+        shard.replay_closed_days()
+
+    def changes(self, outcome: Outcome) -> Changes:
+        """The writes that bring Redis up to date. Each change is given once."""
+        shard, ledger, terms, announcer = (
+            self._shard,
+            self._shard.ledger,
+            self._shard.terms,
+            self._shard.announcer,
+        )
+        changes: Changes = {("state", "window"): pack((shard.closed, shard.floor, shard.doubtful))}
+        for day, page in ledger.changed_pages:
+            changes["state", f"prints:{day}:{page}"] = encode_entries(ledger.page(day, page))
+        for key in ledger.changed_cancels:
+            cancel = ledger.early_cancels.get(key)
+            changes["state", f"cancel:{key}"] = None if cancel is None else encode_entries(cancel)
+        for issuer, checkpoint in outcome.checkpoints.items():
+            changes["state", f"issuer:{issuer}"] = encode_step(checkpoint)
+        for day in terms.changed_curves:
+            changes["state", f"treasury:{day}"] = _packed(terms.curves.get(day))
+        for issuer in announcer.changed:
+            changes["state", f"alerts:{issuer}"] = _packed(announcer.announced[issuer])
+        for issuer, bonds in terms.changed_bonds.items():
+            changes["bonds", issuer] = _packed(bonds)
+        for cusip, owner in terms.changed_cusips.items():
+            changes["cusips", cusip] = owner.encode() if owner else None
+        for taken in (
+            ledger.changed_pages, ledger.changed_cancels, announcer.changed,
+            terms.changed_curves, terms.changed_bonds, terms.changed_cusips,
+        ):  # fmt: skip
+            taken.clear()
+        return changes | self._history_changes(outcome) if outcome.closed_days else changes
+
+    def _history_changes(self, outcome: Outcome) -> Changes:
+        changes: Changes = {
+            ("history", str(day)): encode_history(steps) for day, steps in outcome.closed_days.items()
+        }
+        self._history.update(outcome.closed_days)
+        expired = {day for day in self._history if day <= self._shard.closed - self._history_days}
+        self._history -= expired
+        changes |= {("history", str(day)): None for day in expired}
+        changes["state", "history"] = pack(self._history)
+        return changes
+
+
+def _packed(value: object) -> bytes | None:
+    return pack(value) if value else None

@@ -1,0 +1,1 @@
+"""The work of `fit`, `calibrate` and `simulate` on files, and what they write."""

@@ -1,0 +1,122 @@
+"""Calibrates a model on files, and writes the settings that it finds."""
+
+import json
+from pathlib import Path
+
+import msgspec
+import numpy as np
+from rich.console import Console
+
+from models.arrays import Flags
+from models.bonds.bond import bond_key
+from models.bonds.table import BondTable
+from models.calibration import PastDay, Score, calibrate, fitted_values, past_day, score
+from models.days import iso
+from models.estimator import Estimator
+from models.settings import ModelSettings
+from models.treasury.curve import TreasuryHistory
+from streams.batch.fit import Sources
+from streams.errors import UserError
+from streams.layouts.bonds import read_bonds
+from streams.layouts.inputs import usable_days
+from streams.layouts.trades import read_trades
+from streams.layouts.treasury import read_treasury
+from streams.progress import progress_bar
+from streams.tables.audit import Audit
+
+
+def calibrate_files(
+    sources: Sources, settings: ModelSettings, out: Path, *, held_back: float, issuers: int, trials: int
+) -> list[str]:
+    """Write the fitted settings to `out`, and return the closing summary. Raises UserError."""
+    console, audit = Console(stderr=True), Audit()
+    out.parent.mkdir(parents=True, exist_ok=True)
+    with console.status("Reading the files"):
+        days = _read(sources, settings, issuers, audit)
+    if len(days) < 3:
+        raise UserError(
+            "\n".join(
+                [f"Calibration needs usable prints on 3 days or more, not {len(days)}.", *audit.lines()]
+            )
+        )
+    split = min(max(round(len(days) * (1 - held_back)), 2), len(days) - 1)
+    earlier, later = days[:split], days[split:]
+    with progress_bar() as progress:
+        task = progress.add_task("Trying settings", total=trials)
+        try:
+            before = score(settings, days, later[0].observed.day)
+            fitted = calibrate(settings, earlier, trials, lambda: progress.advance(task))
+        except ValueError as error:
+            raise UserError(f"Cannot calibrate: {error}.") from error
+        after = score(fitted, days, later[0].observed.day)
+
+    count = len({issuer for past in days for issuer in past.observed.issuers})
+    origin = f"Fitted on {_period(earlier)}. Issuers: {count:,}."
+    out.write_text(_toml(fitted, origin), encoding="utf-8")
+    old, new = fitted_values(settings), fitted_values(fitted)
+    return [
+        *audit.lines(),
+        origin,
+        _row("", "before", "after"),
+        *(_row(name, f"{old[name]:g}", f"{new[name]:g}") for name in old),
+        f"Tested on {_period(later)}, which the fit did not see. Prints: {after.prints:,}.",
+        *_comparison(before, after),
+        f"The settings are in {out}; use them with --config.",
+    ]
+
+
+def _read(sources: Sources, settings: ModelSettings, issuers: int, audit: Audit) -> list[PastDay]:
+    bonds = BondTable(read_bonds(sources.bonds, sources.options, audit))
+    treasury = TreasuryHistory(read_treasury(sources.treasury, sources.options, audit))
+    estimator, days = Estimator(settings), []
+    chosen = np.zeros(len(bonds.issuers), dtype=np.bool_)
+    with read_trades(sources.trades, sources.options, audit) as trades:
+        for today in usable_days(trades, bonds, treasury, settings.treasury_max_age_days):
+            issuer = bonds.issuer[bonds.rows(today.prints["bond"])]
+            _fill_sample(chosen, np.unique(issuer).tolist(), bonds.issuers, issuers)
+            past = past_day(estimator, today.day, today.prints[chosen[issuer]], bonds, today.treasury)
+            if past.observed.issuers:
+                days.append(past)
+    return days
+
+
+def _fill_sample(chosen: Flags, traded: list[int], names: list[str], size: int) -> None:
+    """Take issuers as they first trade, and within a day by a hash of the name, until there are enough."""
+    if room := size - int(chosen.sum()):
+        newcomers = sorted((i for i in traded if not chosen[i]), key=lambda i: bond_key(names[i]))
+        chosen[newcomers[:room]] = True
+
+
+def _period(days: list[PastDay]) -> str:
+    return f"{iso(days[0].observed.day)} to {iso(days[-1].observed.day)}"
+
+
+def _row(name: str, before: str, after: str) -> str:
+    return f"  {name:<28}{before:>10}{after:>10}"
+
+
+def _comparison(before: Score, after: Score) -> list[str]:
+    measures = (
+        ("mean error, bp", "mean_error_bp", ".2f"),
+        ("median error, bp", "median_error_bp", ".2f"),
+        ("coverage of the 95% band", "covered", ".1%"),
+        ("log likelihood a bond-day", "log_likelihood", ".3f"),
+    )
+    lines = [_row("", "before", "after")]
+    for name, field, style in measures:
+        lines.append(_row(name, format(getattr(before, field), style), format(getattr(after, field), style)))
+    if after.log_likelihood < before.log_likelihood or after.mean_error_bp > before.mean_error_bp:
+        lines.append("The fitted settings did not do better on every count: consider keeping the old ones.")
+    return lines
+
+
+def _toml(settings: ModelSettings, origin: str) -> str:
+    """All that decides this model's curves. JSON writes these values as TOML does."""
+    values = msgspec.to_builtins(settings)
+    plain = {
+        name: value for name, value in values.items() if value is not None and not isinstance(value, dict)
+    }
+    lines = [f"# {origin}"]
+    for heading, table in (([], plain), (["", f"[{settings.model}]"], values[settings.model])):
+        lines += heading + [f"{name} = {json.dumps(value)}" for name, value in table.items()]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,151 @@
+"""Runs the engine on files."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import orjson
+from rich.console import Console
+
+from models.bonds.table import BondTable
+from models.days import NO_DAY, iso
+from models.estimator import LEFT_OUT, DayEstimates
+from models.treasury.curve import TreasuryHistory
+from state.alerts.episodes import Episode
+from state.engine import Engine
+from streams.batch.pricing import PriceBook
+from streams.batch.results import alerts_table, spreads_table
+from streams.errors import UserError
+from streams.layouts.bonds import read_bonds
+from streams.layouts.inputs import usable_days
+from streams.layouts.queries import read_queries
+from streams.layouts.trades import read_trades
+from streams.layouts.treasury import read_treasury
+from streams.progress import shown
+from streams.settings import Settings
+from streams.tables.audit import Audit
+from streams.tables.options import ReadOptions
+from streams.tables.output import TableWriter
+from streams.tables.read_ahead import read_ahead
+
+_DAYS_KEPT = 16  # letting go of old steps costs a copy for each issuer, so it is not done daily
+
+
+@dataclass(frozen=True, slots=True)
+class Sources:
+    trades: tuple[Path, ...]
+    bonds: tuple[Path, ...]
+    treasury: tuple[Path, ...]
+    price: tuple[Path, ...] = ()
+    options: ReadOptions = field(default_factory=ReadOptions)
+
+
+@dataclass(slots=True)
+class _Tally:
+    used: int = 0
+    left_out: Counter[str] = field(default_factory=Counter)
+    issuer_days: int = 0
+    days: list[int] = field(default_factory=list)
+    borrowed: dict[int, int] = field(default_factory=dict)  # days that used an earlier Treasury curve
+    alerts: list[tuple[str, Episode]] = field(default_factory=list)
+
+    def add(self, found: DayEstimates, engine: Engine) -> None:
+        used, *others = np.bincount(found.left_out, minlength=len(LEFT_OUT)).tolist()
+        self.used += used
+        self.left_out += dict(zip(LEFT_OUT[1:], others, strict=True))
+        self.issuer_days += len(found.issuers)
+        if found.issuers:
+            self.days.append(found.day)
+            if found.treasury_day != found.day:
+                self.borrowed[found.day] = found.treasury_day
+        for issuer in found.issuers:
+            for trace in engine.steps[issuer][-1].alerts.values():
+                if trace.episode and trace.episode.day == found.day:
+                    self.alerts.append((issuer, trace.episode))
+
+
+def fit(sources: Sources, settings: Settings, out: Path, suffix: str = "csv") -> list[str]:
+    """Write the results to `out`, and return the closing summary. Raises UserError."""
+    audit = Audit()
+    out.mkdir(parents=True, exist_ok=True)
+    try:
+        return _fit(sources, settings, out, suffix, audit)
+    finally:
+        audit.write_rejects(out / "rejects.csv")
+
+
+def _fit(sources: Sources, settings: Settings, out: Path, suffix: str, audit: Audit) -> list[str]:
+    console, max_age = Console(stderr=True), settings.treasury_max_age_days
+    engine, tally, book = Engine(settings.for_model(), settings.alerts), _Tally(), None
+    with console.status("Reading the files") as status:
+        bonds = BondTable(read_bonds(sources.bonds, sources.options, audit))
+        treasury = TreasuryHistory(read_treasury(sources.treasury, sources.options, audit))
+        if sources.price:
+            book = PriceBook(
+                read_queries(sources.price, sources.options, audit), engine, bonds, treasury, max_age
+            )
+        trades = read_trades(sources.trades, sources.options, audit)
+        status.update("Loading the model (the first run compiles it, which takes half a minute)")
+        engine.estimator.warm_up()
+    with trades, TableWriter(out / f"spreads.{suffix}") as spreads:
+        days = read_ahead(
+            (today, engine.estimator.observe(today.day, today.prints, bonds, today.treasury))
+            for today in usable_days(trades, bonds, treasury, max_age)
+        )
+        for number, (today, observed) in enumerate(shown(days, "Fitting", len(trades.days)), 1):
+            if book:
+                book.answer_before(today.day)
+            found = engine.run(today.day, today.prints, bonds, today.treasury, observed)
+            spreads.write(spreads_table(found, settings.tenors))
+            tally.add(found, engine)
+            if number % _DAYS_KEPT == 0:
+                engine.freeze(NO_DAY, today.day)
+    with TableWriter(out / f"alerts.{suffix}") as alerts:
+        alerts.write(alerts_table(tally.alerts, settings.tenors))
+    lines = audit.lines() + _summary(tally, len(engine.steps))
+    _write_summary(out / "summary.json", settings.model, audit, tally, len(engine.steps))
+    if not tally.used:
+        raise UserError(
+            "\n".join(["No print could be used.", *lines, f"Rejected rows are in {out / 'rejects.csv'}"])
+        )
+    if book:
+        book.answer_before(math.inf)
+        table = book.table()
+        with TableWriter(out / f"prices.{suffix}") as prices:
+            prices.write(table)
+        lines.append(f"Priced {table['price'].count():,} of {len(table):,} queries.")
+    return [*lines, f"Results are in {out}"]
+
+
+def _summary(tally: _Tally, issuers: int) -> list[str]:
+    lines = [f"Prints: {tally.used:,} used"]
+    lines += [f"  {count:,} left out: {reason}" for reason, count in tally.left_out.most_common()]
+    if tally.borrowed:
+        day, curve = max(tally.borrowed.items(), key=lambda pair: pair[0] - pair[1])
+        lines.append(
+            f"Days with no Treasury curve of their own: {len(tally.borrowed):,}. "
+            f"The stalest is {iso(day)}, which used that of {iso(curve)}; see the treasury_date column."
+        )
+    if tally.days:
+        raised = sum(episode.status == "raised" for _, episode in tally.alerts)
+        period = f"{iso(tally.days[0])} to {iso(tally.days[-1])}"
+        lines.append(
+            f"Curves: {tally.issuer_days:,} issuer-days of {issuers:,} issuers, {period}. Alerts: {raised:,}."
+        )
+    return lines
+
+
+def _write_summary(path: Path, model: str, audit: Audit, tally: _Tally, issuers: int) -> None:
+    summary = {
+        "model": model,
+        "read": audit.read["trades"],
+        "used": tally.used,
+        "left_out": audit.removed + audit.rejected["trades"] + tally.left_out,
+        "issuers": issuers,
+        "issuer_days": tally.issuer_days,
+        "first_date": iso(tally.days[0]) if tally.days else None,
+        "last_date": iso(tally.days[-1]) if tally.days else None,
+    }
+    path.write_bytes(orjson.dumps(summary, option=orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE))

@@ -1,1 +1,0 @@
-"""Files in and out: containers, layouts and the cleaning of trade reports."""

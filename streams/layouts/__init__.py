@@ -1,0 +1,1 @@
+"""From columns to trades, bond terms and Treasury curves, as each publisher lays them out."""

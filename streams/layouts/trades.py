@@ -1,0 +1,116 @@
+"""Trade files in, live prints out, a day at a time.
+
+The rules see all of a bond's reports, wherever they lie in the files. Rows spill to disk as they are
+regrouped for that, so memory is bounded whatever the size and the order of the input.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import polars as pl
+
+from models.arrays import Records
+from models.bonds.bond import bond_key
+from models.days import NO_DAY
+from models.prints.record import PRINT
+from streams.layouts.own_rows import own_rows
+from streams.layouts.own_rules import OwnRules
+from streams.layouts.trace_rows import trace_rows
+from streams.layouts.trace_rules import apply_trace_rules
+from streams.layouts.trade_layouts import ENHANCED, FINRA, LAYOUTS, OWN
+from streams.layouts.trade_rows import CANCEL, CORRECT, TRADE, Cusips
+from streams.tables.audit import Audit
+from streams.tables.header import Layout
+from streams.tables.options import ReadOptions
+from streams.tables.spill import Spill, by_cusip, by_day
+from streams.tables.table import open_tables
+
+_ACTIONS = {TRADE: "trade", CORRECT: "correct", CANCEL: "cancel"}
+
+
+class Trades:
+    """The cleaned prints. Frames have `cusip`, `id`, the fields of PRINT, `file` and `line`."""
+
+    def __init__(self, rows: Spill, live_by_day: Counter[int], cusips: list[str], audit: Audit) -> None:
+        self.days = sorted(live_by_day)
+        self.count = live_by_day.total()
+        self._by_day = rows
+        self._cusips = pl.DataFrame({"cusip": cusips, "bond": [bond_key(cusip) for cusip in cusips]})
+        self._audit = audit
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self._by_day.close()
+
+    def live(self) -> Iterator[tuple[int, pl.DataFrame]]:
+        """Each day's live prints, in no set order."""
+        for day in self.days:
+            yield day, self._named(self._by_day.rows(day).drop("action", "replaces").filter("live").rechunk())
+
+    def feed(self) -> Iterator[tuple[int, pl.DataFrame]]:
+        """Each day's messages by time, with `action` and `replaces`, which is null except in a correction.
+
+        A cancel follows its print. One whose print is not in the files opens the first day, since that
+        print may have been published before.
+        """
+        days = self._by_day.sorted_keys()
+        opening = [self._by_day.rows(days.pop(0))] if days[0] == NO_DAY and len(days) > 1 else []
+        for day in days:
+            rows = self._by_day.rows(day).sort("time", "action", "file", "line")
+            messages, opening = self._named(pl.concat([*opening, rows])), []
+            action = pl.col("action").replace_strict(_ACTIONS, return_dtype=pl.String)
+            yield day, messages.with_columns(action, day=pl.lit(day, pl.Int32))
+
+    def reject(self, frame: pl.DataFrame, reason: str) -> None:
+        """Count rows of a frame from `live` as rejected, and list them in the rejects file."""
+        self._audit.reject(frame, reason)
+
+    def _named(self, rows: pl.DataFrame) -> pl.DataFrame:
+        return rows.drop("live").with_columns(self._cusips[rows["cusip"]])
+
+
+def read_trades(paths: Sequence[Path], options: ReadOptions, audit: Audit, for_feed: bool = False) -> Trades:
+    """Raises UserError if no live print is left. Cancels alone will do `for_feed`."""
+    rows, live_by_day, cusips = by_day(), Counter[int](), Cusips()
+    for judged in _judged(paths, options, audit, cusips):
+        live_by_day.update(dict(judged["day"].filter(judged["live"]).value_counts().iter_rows()))
+        rows.add(judged)
+    if not (rows.sorted_keys() if for_feed else live_by_day):
+        raise audit.nothing_usable("trades")
+    return Trades(rows, live_by_day, list(cusips.numbers), audit)
+
+
+def to_prints(frame: pl.DataFrame) -> Records:
+    """A frame from `Trades.live`, as the model takes it."""
+    prints = np.empty(len(frame), PRINT)
+    for name in PRINT.names or ():
+        prints[name] = frame[name].to_numpy()
+    return prints
+
+
+def _judged(
+    paths: Sequence[Path], options: ReadOptions, audit: Audit, cusips: Cusips
+) -> Iterator[pl.DataFrame]:
+    """Rows with `live`. A report in one layout never cancels a report in another."""
+    own, found = OwnRules(), Counter[str]()
+    trace: dict[Layout, Spill] = defaultdict(by_cusip)
+    for table in open_tables(paths, LAYOUTS, options, audit, "trades"):
+        found[table.layout.name] += 1
+        if table.layout is OWN:
+            for rows in own_rows(table, cusips):
+                own.add(rows)
+        else:
+            for rows in trace_rows(table, cusips):
+                trace[ENHANCED if table.layout is FINRA else table.layout].add(rows)  # these two are one feed
+    if found != Counter([OWN.name]):
+        listed = ", ".join(f"{name} ({count} file{'s' * (count > 1)})" for name, count in found.items())
+        audit.note(f"Trades were read as {listed}.")
+    yield from own.judged(audit)
+    for reports in trace.values():
+        for rows in reports.drain():
+            yield apply_trace_rules(rows, audit)

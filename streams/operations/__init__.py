@@ -1,0 +1,1 @@
+"""The work of `status`, `reset` and `warm-start` on a deployment."""

@@ -1,0 +1,1 @@
+"""What makes a print, a bond or a Treasury curve acceptable. Files and topics both ask here."""

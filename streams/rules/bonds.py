@@ -1,0 +1,212 @@
+"""A bond's terms from named fields, and back. The bonds file and the bonds topic share these rules."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Mapping
+from datetime import date
+from functools import lru_cache
+from typing import TypeVar
+
+import msgspec
+
+from models.bonds.bond import Bond, CouponType, DayCount, Redemption, Seniority
+from models.days import iso, to_day
+from models.prints.record import MAX_PRICE
+from streams.rules.identifiers import normalise_cusip
+
+DATE_FIELDS = ("maturity", "dated_date", "first_coupon", "call_date", "default_date")
+NEVER = to_day("2200-01-01")  # stands for a perpetual's maturity; any later date is read as this
+SMALL_COUPON = 0.2  # below this, a fraction is likelier than a percentage
+_MAX_COUPON = 50.0
+_MAX_ISSUER_LENGTH = 200
+_EARLIEST = to_day("1850-01-01")
+
+_T = TypeVar("_T")
+
+# Each value with its spellings, in lower case and without punctuation.
+_DAY_COUNTS: dict[DayCount, str] = {
+    "30/360": "30360 30360us us30360 30u360 30360nasd 30360bondbasis bondbasis",
+    "30E/360": "30e360 30360e 30360isma isma30360 30360icma eurobondbasis",
+    "ACT/ACT": "actact actualactual actacticma actualactualicma actactisma",
+    "ACT/360": "act360 actual360 a360",
+    "ACT/365": "act365 actual365 act365f act365fixed actual365fixed a365",
+}
+_COUPON_TYPES: dict[CouponType, str] = {
+    "fixed": "fixed f fix fixedrate",
+    "zero": "zero z zerocoupon",
+    "floating": "floating float floater frn floatingrate",
+    "variable": "variable v variablerate fixedtofloat fixedtofloating",
+    "step": "step stepup stepdown stepcpn stepcoupon",
+    "pik": "pik payinkind",
+}
+_SENIORITIES: dict[Seniority, str] = {
+    "senior": "senior sen sr seniorunsecured srunsecured unsecured",
+    "secured": "secured ss seniorsecured srsecured firstlien 1stlien secondlien 2ndlien",
+    "subordinated": "subordinated subordinate sub junior jun juns sens seniorsubordinated srsubordinated "
+    "juniorsubordinated jrsubordinated",
+}
+_REDEMPTIONS: dict[Redemption, str] = {
+    "bullet": "bullet atmaturity noncallable",
+    "callable": "callable call makewhole",
+    "putable": "putable puttable put callput",
+    "sinking": "sinking sinkable sinkingfund callsink",
+    "convertible": "convertible exchangeable",
+    "perpetual": "perpetual perp perpcall",
+}
+_FREQUENCIES = {
+    0: "0 zero none",
+    1: "1 annual annually yearly",
+    2: "2 semiannual semiannually semi",
+    4: "4 quarterly",
+    12: "12 monthly",
+}
+
+
+def parse_bond(fields: Mapping[str, object]) -> Bond:
+    """The bond with these fields, named as in the bonds file. Raises ValueError naming the field.
+
+    A bond that the model cannot price is kept, so that its prints are counted by reason. A tiny
+    coupon is refused unless `coupon_unit` is "percent", since 0.05 usually means 5%.
+    """
+    cusip = normalise_cusip(_text(fields, "cusip"))
+    coupon_type = _choice(fields, "coupon_type", _COUPON_TYPES, "fixed")
+    redemption = _choice(fields, "redemption", _REDEMPTIONS, "bullet")
+    maturity = _day(fields, "maturity")
+    if maturity is None and redemption != "perpetual":
+        raise ValueError("maturity is missing")
+    if maturity is None or maturity == NEVER:
+        maturity, redemption = NEVER, "perpetual"
+    coupon = _coupon(fields, coupon_type, redemption)
+    if coupon_type == "fixed" and coupon == 0:
+        coupon_type = "zero"
+    bond = Bond(
+        cusip=cusip,
+        issuer=_issuer(fields),
+        coupon=coupon,
+        maturity=maturity,
+        dated_date=_day(fields, "dated_date"),
+        first_coupon=_day(fields, "first_coupon"),
+        frequency=_frequency(fields, coupon_type),
+        day_count=_choice(fields, "day_count", _DAY_COUNTS, "30/360"),
+        coupon_type=coupon_type,
+        seniority=_choice(fields, "seniority", _SENIORITIES, "senior"),
+        redemption=redemption,
+        amount=_number(fields, "amount") or None,
+        call_date=_day(fields, "call_date"),
+        call_price=_number(fields, "call_price") or None,
+        default_date=_day(fields, "default_date"),
+        currency=_text(fields, "currency").upper() or "USD",
+    )
+    _check_agreement(bond)
+    return bond
+
+
+def bond_fields(bond: Bond) -> dict[str, object]:
+    """The fields from which `parse_bond` gives `bond` again. Unknown terms are left out."""
+    terms = msgspec.structs.asdict(bond).items()
+    fields = {name: iso(term) if name in DATE_FIELDS else term for name, term in terms if term is not None}
+    return fields | {"coupon_unit": "percent"} if 0 < bond.coupon < SMALL_COUPON else fields
+
+
+def _check_agreement(bond: Bond) -> None:
+    if bond.dated_date is not None and bond.dated_date >= bond.maturity:
+        raise ValueError("dated_date is not before maturity")
+    if bond.first_coupon is not None and bond.first_coupon > bond.maturity:
+        raise ValueError("first_coupon is after maturity")
+    if bond.first_coupon is not None and bond.dated_date is not None and bond.first_coupon <= bond.dated_date:
+        raise ValueError("first_coupon is not after dated_date")
+    if bond.call_price is not None and not 10 <= bond.call_price < MAX_PRICE:
+        raise ValueError("call_price is not a price per 100")
+
+
+def _issuer(fields: Mapping[str, object]) -> str:
+    issuer = unicodedata.normalize("NFC", " ".join(_text(fields, "issuer").split()))
+    if not issuer:
+        raise ValueError("issuer is missing")
+    if len(issuer) > _MAX_ISSUER_LENGTH:
+        raise ValueError(f"issuer is longer than {_MAX_ISSUER_LENGTH} characters")
+    if not issuer.isprintable() and any(unicodedata.category(letter) in ("Cc", "Cs") for letter in issuer):
+        raise ValueError("issuer holds a control character")
+    return issuer
+
+
+def _coupon(fields: Mapping[str, object], coupon_type: CouponType, redemption: Redemption) -> float:
+    coupon = _number(fields, "coupon")
+    priced = coupon_type == "fixed" and redemption in ("bullet", "callable")
+    if coupon is None:
+        if priced:
+            raise ValueError("coupon is missing")
+        return 0.0
+    if coupon > _MAX_COUPON:
+        raise ValueError(f"coupon is above {_MAX_COUPON:g} percent")
+    if coupon_type == "zero" and coupon:
+        raise ValueError("coupon is not 0, but coupon_type is zero")
+    if priced and 0 < coupon < SMALL_COUPON and fields.get("coupon_unit") != "percent":
+        raise ValueError(
+            f"coupon is below {SMALL_COUPON} and may be a fraction: write 5 for 5%, or confirm it with "
+            '--coupon-unit percent ("coupon_unit": "percent" in a message)'
+        )
+    return coupon
+
+
+def _frequency(fields: Mapping[str, object], coupon_type: CouponType) -> int:
+    try:
+        frequency = _choice(fields, "frequency", _FREQUENCIES, 2)
+    except ValueError:
+        if coupon_type == "fixed":
+            raise
+        return 2  # no coupon of this bond is ever valued
+    if frequency == 0 and coupon_type == "fixed":
+        raise ValueError("frequency is 0, but the bond has a coupon")
+    return frequency
+
+
+def _text(fields: Mapping[str, object], name: str) -> str:
+    value = fields.get(name)
+    if isinstance(value, str):
+        return value.strip()
+    if isinstance(value, bool) or not isinstance(value, int | float | date | None):
+        raise ValueError(f"{name} is neither text nor a number")
+    return "" if value is None else str(value).removesuffix(".0")
+
+
+def _number(fields: Mapping[str, object], name: str) -> float | None:
+    if not (text := _text(fields, name)):
+        return None
+    try:
+        number = float(text)
+    except ValueError:
+        raise ValueError(f"{name} is not a number") from None
+    if not math.isfinite(number) or number < 0:
+        raise ValueError(f"{name} is negative or not finite")
+    return number
+
+
+def _day(fields: Mapping[str, object], name: str) -> int | None:
+    if not (text := _text(fields, name)):
+        return None
+    try:
+        day = to_day(text)
+    except ValueError:
+        raise ValueError(f"{name} is not a date of the form YYYY-MM-DD") from None
+    if day < _EARLIEST:
+        raise ValueError(f"{name} is before {iso(_EARLIEST)}")
+    return min(day, NEVER)
+
+
+def _choice(fields: Mapping[str, object], name: str, spellings: Mapping[_T, str], default: _T) -> _T:
+    if not (text := _text(fields, name)):
+        return default
+    word = _bare(text)
+    for value, words in spellings.items():
+        if word in words.split():
+            return value
+    raise ValueError(f"{name} is not one of {', '.join(map(str, spellings))}")
+
+
+@lru_cache(maxsize=256)
+def _bare(text: str) -> str:
+    return re.sub(
+        r"(?<=.)[\s_/()-]|\.(?!\d)", "", unicodedata.normalize("NFKC", text).lower().removesuffix(".0")
+    )

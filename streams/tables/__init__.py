@@ -1,0 +1,1 @@
+"""From bytes to typed columns: containers, encodings, dates and numbers. Knows nothing of bonds."""

@@ -1,0 +1,142 @@
+"""Dates as people write them, and the order of day and month in a file."""
+
+import re
+from datetime import date
+from functools import cached_property
+
+from models.days import to_day
+from streams.errors import UserError
+from streams.tables.lookup import MISSING
+from streams.tables.options import DateOrder
+from streams.tables.text_table import TextTable
+
+DAY = 86_400
+_SERIAL_EPOCH = to_day("1899-12-30")
+_SERIALS = range(10_000, 110_000)  # 1927 to 2201
+_LAST_SERIAL = 2_958_465  # 9999-12-31
+_PIVOT = 61  # a two-digit year from here on is in the last century, when the Treasury's series start
+
+_YEAR_FIRST = re.compile(r"(\d{4})[-/. ]+(\d\d?)[-/. ]+(\d\d?)\.?|(\d{4})(\d\d)(\d\d)(?:[.,]0+)?")
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)")
+_SERIAL = re.compile(r"\d{5,7}(?:[.,]\d+)?")
+_MIDNIGHT_MILLISECONDS = re.compile(r"\d{6,8}00000")
+_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? *")
+_NAMED_MONTH = tuple(
+    re.compile(pattern.replace("_", "[-/., ]*"))
+    for pattern in (
+        r"(?P<d>\d\d?)(?:st|nd|rd|th)?_(?P<m>[a-z]{3,9})_(?P<y>\d{4}|\d\d)",
+        r"(?P<m>[a-z]{3,9})_(?P<d>\d\d?)(?:st|nd|rd|th)?[-/., ]+(?P<y>\d{4}|\d\d)",
+        r"(?P<y>\d{4})_(?P<m>[a-z]{3,9})_(?P<d>\d\d?)",
+    )
+)
+_MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
+_ORDERS: tuple[DateOrder, ...] = ("mdy", "dmy", "ymd")
+
+
+class Dates:
+    """Reads the dates of one table, as seconds since 1970 on the clock of whoever wrote them."""
+
+    def __init__(self, table: TextTable, order: DateOrder | None) -> None:
+        self._table = table
+        self._stated = order
+
+    def past(self, text: str) -> int | None:
+        return self._seconds(text, _PIVOT)
+
+    def future(self, text: str) -> int | None:
+        """For maturities, where 65 is 2065."""
+        return self._seconds(text, 100)
+
+    def _seconds(self, text: str, pivot: int) -> int | None:
+        text = _WEEKDAY.sub("", text.lower().removeprefix("'"))
+        if text in MISSING:
+            return None
+        day = None
+        if parts := _YEAR_FIRST.fullmatch(text):
+            day = _day(*filter(None, parts.groups()), pivot=pivot)
+        elif parts := _YEAR_LAST.fullmatch(text):
+            day = self._in_order(parts, pivot)
+        elif _SERIAL.fullmatch(text):
+            serial = float(text.replace(",", "."))
+            if int(serial) in _SERIALS or serial == _LAST_SERIAL:
+                return round((serial + _SERIAL_EPOCH) * DAY)
+        elif _MIDNIGHT_MILLISECONDS.fullmatch(text) and int(text) % (1000 * DAY) == 0:
+            return int(text) // 1000  # as pandas writes a date in JSON
+        elif parts := next(filter(None, (pattern.fullmatch(text) for pattern in _NAMED_MONTH)), None):
+            month = next((n for n, name in enumerate(_MONTHS, start=1) if name.startswith(parts["m"])), 0)
+            day = _day(parts["y"], str(month), parts["d"], pivot=pivot)
+        if day is None:
+            raise ValueError("is not a date")
+        return day * DAY
+
+    def _in_order(self, parts: re.Match[str], pivot: int) -> int | None:
+        if self._stated is not None:
+            return _reading(parts, self._stated, pivot)
+        day = _reading(parts, self._order, pivot)
+        if day is None and _readings(parts):
+            raise self._mixed(parts[0])
+        return day
+
+    @cached_property
+    def _order(self) -> DateOrder:
+        """Reads on until one order alone fits every date."""
+        table, orders = self._table, set(_ORDERS)
+        doubts: dict[str, tuple[int, str, dict[DateOrder, int]]] = {}
+        for batch in table.batches():
+            for field in (field for field in table.layout.dates if field in table):
+                starts = batch.select("line", batch[field].str.head(24)).unique(field, maintain_order=True)
+                for line, text in starts.drop_nulls().iter_rows():
+                    parts = _YEAR_LAST.match(_WEEKDAY.sub("", text.strip().lower().removeprefix("'")))
+                    if parts is None or parts[0] in doubts or not (readings := _readings(parts)):
+                        continue
+                    orders.intersection_update(readings)
+                    if len(orders) == 1:
+                        return orders.pop()
+                    if not orders:
+                        raise self._mixed(parts[0])
+                    doubts[parts[0]] = (line, field, readings)
+        return self._by_convention([order for order in _ORDERS if order in orders], doubts)
+
+    def _by_convention(
+        self, orders: list[DateOrder], doubts: dict[str, tuple[int, str, dict[DateOrder, int]]]
+    ) -> DateOrder:
+        unclear = [text for text, (*_, days) in doubts.items() if len({days[order] for order in orders}) > 1]
+        if not unclear:
+            return orders[0]
+        if "dmy" in orders and all("." in text for text in unclear):
+            return "dmy"  # no country writes month.day.year
+        if self._table.layout.month_first and "mdy" in orders:
+            # A spreadsheet may have rewritten the publisher's dates. Then the market seems open at weekends.
+            market_days = [days for _, field, days in doubts.values() if field == "date"]
+            weekends = {order: sum((days[order] + 3) % 7 >= 5 for days in market_days) for order in orders}
+            if weekends["mdy"] == min(weekends.values()):
+                return "mdy"
+        flags = " or ".join(f"--date-order {order}" for order in orders)
+        raise UserError(
+            f"{self._table.name}, line {doubts[unclear[0]][0]}: {unclear[0]} does not show which is the day "
+            f"and which the month, nor does any other date. Give {flags}."
+        )
+
+    def _mixed(self, text: str) -> UserError:
+        return UserError(
+            f"{self._table.name} mixes dates that have the day first with dates that have the month first, "
+            f"as {text} shows. Mend them, or give --date-order to reject those that do not fit."
+        )
+
+
+def _readings(parts: re.Match[str]) -> dict[DateOrder, int]:
+    orders = _ORDERS if parts[2] == "-" else _ORDERS[:2]  # a short year comes first only in 24-01-31
+    return {order: day for order in orders if (day := _reading(parts, order, _PIVOT)) is not None}
+
+
+def _reading(parts: re.Match[str], order: DateOrder, pivot: int) -> int | None:
+    named = dict(zip(order, parts.group(1, 3, 4), strict=True))
+    return _day(named["y"], named["m"], named["d"], pivot=pivot) if len(named["y"]) > 1 else None
+
+
+def _day(year: str, month: str, day: str, *, pivot: int) -> int | None:
+    century = 0 if len(year) == 4 else 1900 if int(year) >= pivot else 2000
+    try:
+        return to_day(date(century + int(year), int(month), int(day)))
+    except ValueError:
+        return None

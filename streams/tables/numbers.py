@@ -1,0 +1,77 @@
+"""Numbers as people write them, and the decimal mark of a file."""
+
+from collections.abc import Collection
+
+import polars as pl
+
+from streams.errors import UserError
+from streams.tables.lookup import MISSING
+from streams.tables.text_table import TextTable
+
+_SAMPLE_ROWS = 5000
+_SPACERS = "\\s'’"
+_EITHER_WAY = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
+
+
+def read_numbers(texts: pl.Series, mark: str) -> tuple[pl.Series, pl.Series]:
+    """The numbers, null where there is none, and which of those nulls were text that could not be read."""
+    numbers = _finite(texts) if mark == "." else _finite(texts.clear(len(texts)))
+    unreadable = numbers.is_null() & texts.is_not_null()
+    if unreadable.any():
+        places = unreadable.arg_true()
+        rest = _undressed(texts.gather(places))
+        plain = rest.str.replace_all(f"[{_SPACERS}{_other(mark)}]", "").str.replace(",", ".", literal=True)
+        repaired = _finite(plain.zip_with(rest.str.contains(_pattern(mark)), plain.clear(len(plain))))
+        numbers.scatter(places, repaired)
+        unreadable.scatter(places, repaired.is_null() & ~rest.str.to_lowercase().is_in(MISSING))
+    return numbers, unreadable
+
+
+def settle_decimal_mark(table: TextTable, below_1000: Collection[str]) -> str:
+    """The mark that most of the first telling numbers have. In the fields `below_1000`, 99.540 is telling."""
+    fields = [field for field in table.layout.numbers if field in table]
+    doubt = None
+    for batch in table.batches():
+        for rows in (batch.head(_SAMPLE_ROWS), batch[_SAMPLE_ROWS:]):
+            votes = {".": 0, ",": 0}
+            for field in fields:
+                texts = _undressed(rows[field])
+                either_way = texts.str.contains(_EITHER_WAY)
+                for mark in votes:
+                    only = texts.str.contains(_pattern(mark)) & ~texts.str.contains(_pattern(_other(mark)))
+                    if field in below_1000:
+                        only |= either_way & texts.str.contains(mark, literal=True)
+                    votes[mark] += int(only.sum())
+                if doubt is None and either_way.any():
+                    doubt = rows.filter(either_way).select("line", field).row(0)
+            if any(votes.values()):
+                return "," if votes[","] > votes["."] else "."
+        if table.header.separator in (",", None):
+            return "."  # whoever uses a decimal comma separates cells with something else
+    if doubt is not None:
+        raise UserError(
+            f"{table.name}, line {doubt[0]}: {doubt[1]!r} may have a decimal mark or a thousands separator, "
+            "and no other number shows which. Give --decimal point or --decimal comma."
+        )
+    return "."
+
+
+def _other(mark: str) -> str:
+    return "," if mark == "." else "."
+
+
+def _pattern(mark: str) -> str:
+    grouped = rf"[1-9][0-9]{{0,2}}(?:[{_SPACERS}{_other(mark)}][0-9]{{3}})+"
+    return rf"^[+-]?(?:{grouped}|[0-9]*)(?:[{mark}][0-9]*)?(?:[eE][+-]?[0-9]+)?$"
+
+
+def _undressed(texts: pl.Series) -> pl.Series:
+    """Without a dollar or percent sign. TRACE's capped size 5MM+ is read as five million."""
+    bare = texts.str.normalize("NFKC").str.strip_chars().str.replace_all(r"^(?:'|\$\s*)|\s*[%$+]$", "")
+    return bare.str.replace(r"(?i)\s*MM$", "e6").str.replace("−", "-", literal=True)
+
+
+def _finite(texts: pl.Series) -> pl.Series:
+    numbers = texts.cast(pl.Float64, strict=False)
+    finite = numbers.is_finite()
+    return numbers if finite.all() else numbers.set(~finite.fill_null(True), None)

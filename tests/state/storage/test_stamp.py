@@ -1,0 +1,36 @@
+import msgspec
+import pytest
+
+from models.settings import ModelSettings
+from state.storage.stamp import Incompatible, Stamp
+
+STAMP = Stamp(print_partitions=6, batch_partitions=6, model=ModelSettings())
+
+
+def stored(**changes):
+    return msgspec.json.encode(msgspec.to_builtins(STAMP) | changes)
+
+
+@pytest.mark.parametrize(
+    ("changes", "named"),
+    [
+        ({"format": 2, "model": "a layout of the future"}, "format version 2"),
+        ({"print_partitions": 3}, "prints topic had a partition count of 3"),
+        ({"batch_partitions": 12}, "batches topic had a partition count of 12"),
+        ({"model": {"model": "paper"}}, "model was paper, now spread"),
+        ({"model": {"recovery": 0.3}}, "recovery was 0.3, now 0.4"),
+    ],
+)
+def test_state_from_another_computation_is_refused_with_a_way_out(changes, named):
+    with pytest.raises(Incompatible, match=f"{named}.*spreadstream reset"):
+        STAMP.check(stored(**changes))
+
+
+def test_only_the_settings_of_the_model_in_use_matter():
+    paper = msgspec.to_builtins(ModelSettings().paper)
+    name = next(name for name, value in paper.items() if isinstance(value, float))
+    changed = {"paper": {name: paper[name] * 1.5}}
+    STAMP.check(stored(model=changed))
+    in_use = msgspec.structs.replace(STAMP, model=ModelSettings(model="paper"))
+    with pytest.raises(Incompatible, match=f"paper.{name} was"):
+        in_use.check(stored(model=changed | {"model": "paper"}))

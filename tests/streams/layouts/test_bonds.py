@@ -1,0 +1,162 @@
+import polars as pl
+import pytest
+
+from models.bonds.bond import Bond
+from models.days import to_day
+from streams.errors import UserError
+from streams.rules.bonds import NEVER, bond_fields, parse_bond
+from streams.rules.identifiers import isin_check_digit
+from tests.streams.layouts.reading import ACME, BETA
+
+ISIN = f"US{ACME}{isin_check_digit('US' + ACME)}"
+FISD_ROW = {
+    "COMPLETE_CUSIP": ACME,
+    "ISSUER_ID": "12",
+    "PROSPECTUS_ISSUER_NAME": "ACME INC",
+    "COUPON": "4.125",
+    "COUPON_TYPE": "F",
+    "MATURITY": "05/01/2031",
+    "DATED_DATE": "05/03/2021",
+    "OFFERING_DATE": "04/01/2021",
+    "FIRST_INTEREST_DATE": "11/01/2021",
+    "INTEREST_FREQUENCY": "2",
+    "DAY_COUNT_BASIS": "",
+    "OFFERING_AMT": "750000",
+    "SECURITY_LEVEL": "SEN",
+}
+FISD_BOND = Bond(
+    ACME, "ACME INC", 4.125, *map(to_day, ("2031-05-01", "2021-05-03", "2021-11-01")), amount=7.5e8
+)
+CALL = {"next_call_date": "02/01/2031", "next_call_price": "100"}
+HOLDINGS = f"""An Invented Bond Fund
+Holdings as of,"Sep 13, 2023"
+
+Name,Asset Class,Par Value,CUSIP,ISIN,Price,Maturity,Coupon (%)
+ACME INC 144A,Fixed Income,"1,250,000.00",-,{ISIN},98.25,"May 15, 2031",4.13
+USD CASH,Cash,"5,000.00",-,-,100.00,-,0.00
+AN AGENCY CASH FUND,Money Market,"9,000.00",99903CAA0,-,1.00,-,5.30
+US DOLLAR,,"10.00",CASH_USD,-,100.00,"Dec 31, 2030",0.00
+ACME INC,Fixed Income,"2,000.00",{BETA},-,101.50,"Jan 15, 2038",6.30
+"""
+
+
+def fisd(*changes):
+    return pl.DataFrame(
+        [FISD_ROW | {name.upper(): cell for name, cell in c.items()} for c in changes]
+    ).write_csv()
+
+
+def coupons(*values):
+    return "cusip,issuer,coupon,maturity\n" + "".join(
+        f"B{n},A,{c},2031-05-15\n" for n, c in enumerate(values)
+    )
+
+
+@pytest.mark.parametrize(
+    ("cells", "terms"),
+    [
+        ({}, {}),
+        ({"defaulted": "Y"}, {}),
+        ({"interest_frequency": "99"}, {}),
+        (
+            {"interest_frequency": "12", "day_count_basis": "ACT/360"},
+            {"frequency": 12, "day_count": "ACT/360"},
+        ),
+        ({"dated_date": ""}, {"dated_date": to_day("2021-04-01")}),
+        (
+            {"coupon_type": "Z", "coupon": "0", "interest_frequency": "0"},
+            {"coupon_type": "zero", "coupon": 0, "frequency": 0},
+        ),
+        (
+            {"coupon_type": "V", "coupon": "", "interest_frequency": "14"},
+            {"coupon_type": "variable", "coupon": 0},
+        ),
+        ({"pay_in_kind": "Y"}, {"coupon_type": "pik"}),
+        ({"security_level": "SS"}, {"seniority": "secured"}),
+        ({"security_level": "SENS"}, {"seniority": "subordinated"}),
+        ({"asset_backed": "Y"}, {"seniority": "secured"}),
+        ({"foreign_currency": "Y"}, {"currency": "XXX"}),
+        ({"convertible": "Y", "redeemable": "Y"}, {"redemption": "convertible"}),
+        ({"exchangeable": "Y"}, {"redemption": "convertible"}),
+        ({"putable": "Y"}, {"redemption": "putable"}),
+        ({"sinking_fund": "Y"}, {"redemption": "sinking"}),
+        ({"perpetual": "Y", "maturity": ""}, {"redemption": "perpetual", "maturity": NEVER}),
+        ({"redeemable": "Y", "make_whole": "Y"} | CALL, {"redemption": "callable"}),
+        (
+            {"callable": "Y"} | CALL,
+            {"redemption": "callable", "call_date": to_day("2031-02-01"), "call_price": 100},
+        ),
+    ],
+    ids=lambda value: " ".join(value),
+)
+def test_fisd_codes_become_terms(files, cells, terms):
+    (bond,) = files.bonds(fisd(cells)).value
+    assert bond == Bond(**{name: getattr(FISD_BOND, name) for name in Bond.__struct_fields__} | terms)
+    assert parse_bond(bond_fields(bond)) == bond
+
+
+def test_fisd_issuers_are_grouped_by_id_and_shown_by_name(files):
+    names = [("12", "ACME INC"), ("12", "ACME CORP"), ("12", "ACME INC"), ("13", "BETA"), ("14", "BETA")]
+    rows = [
+        {"complete_cusip": f"B{n}", "issuer_id": i, "prospectus_issuer_name": name}
+        for n, (i, name) in enumerate(names)
+    ]
+    assert [bond.issuer for bond in files.bonds(fisd(*rows)).value] == [
+        *["ACME INC"] * 3,
+        "BETA (13)",
+        "BETA (14)",
+    ]
+    by_id = files.bonds(fisd(*rows), columns=(("issuer", "issuer_id"),))
+    assert [bond.issuer for bond in by_id.value] == ["12", "12", "12", "13", "14"]
+
+
+def test_with_no_issuer_column_bonds_group_by_six_characters_and_the_summary_says_so(files):
+    result = files.bonds(f"isin,coupon,maturity\n{ISIN},5,5/15/65\n")
+    assert result.value == [Bond(ACME, ACME[:6], 5, to_day("2065-05-15"))]
+    assert "first six characters" in result.summary
+
+
+def test_holdings_are_both_bonds_and_trades(files):
+    bonds, trades = files.bonds(HOLDINGS), files.trades(HOLDINGS, day=to_day("2023-09-13"))
+    assert [(bond.cusip, bond.issuer, bond.coupon) for bond in bonds.value] == [
+        (ACME, "ACME INC", 4.13),
+        (BETA, "ACME INC", 6.3),
+    ]
+    assert trades.value.select("cusip", "price", "quantity").rows() == [(ACME, 98.25, 0), (BETA, 101.5, 0)]
+    assert trades.removed == {"cash or another holding that is not a bond": 3}
+    assert "3 removed: cash" in bonds.summary
+
+
+def test_names_that_describe_bonds_are_not_taken_for_issuers(files):
+    result = files.bonds(
+        HOLDINGS.replace("ACME INC 144A", "ACME 4.13 05/31").replace("ACME INC", "ACME 6.3 01/38")
+    )
+    assert [bond.issuer for bond in result.value] == [ACME[:6], BETA[:6]]
+
+
+def test_coupons_that_look_like_fractions_stop_until_the_option_settles_them(files):
+    with pytest.raises(UserError, match=r"line 2: coupons such as 0.05 .*--coupon-unit fraction"):
+        files.bonds(coupons(0.05, 0, 0.07))
+    assert [b.coupon for b in files.bonds(coupons(0.05, 0.07, "4%"), coupon_unit="fraction").value] == [
+        5,
+        7,
+        4,
+    ]
+    assert [b.coupon for b in files.bonds(coupons(0.05), coupon_unit="percent").value] == [0.05]
+
+
+def test_a_low_coupon_is_no_error_but_a_stray_fraction_is_rejected(files):
+    result = files.bonds(coupons(0.5, 5, "0.125%", 0.05))
+    assert [bond.coupon for bond in result.value] == [0.5, 5, 0.125]
+    assert "--coupon-unit" in result.reasons[5]
+
+
+def test_rows_that_disagree_about_a_cusip_are_all_rejected(files):
+    result = files.bonds(coupons(4, 5), coupons(4, 6))
+    assert [bond.cusip for bond in result.value] == ["B0"]
+    assert result.rejects["reason"].to_list() == ["cusip appears again with different terms"] * 2
+
+
+def test_no_usable_bond_says_why(files):
+    with pytest.raises(UserError, match="coupon is above 50 percent"):
+        files.bonds(coupons(425))
