@@ -1,5 +1,7 @@
 """Loops that numba compiles on first use and keeps on disk."""
 
+import re
+import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -10,14 +12,19 @@ import xxhash
 from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_IMPORT = re.compile(rb"^from (models[\w.]*) import", re.MULTILINE)
 
 
 def kernel(function: _Function) -> _Function:
     """Compile with strict IEEE arithmetic: results repeat bit for bit, and x / 0 is inf, not an exception."""
     # numba checks only the kernel's own file, so after an upgrade it could run a stale routine in silence.
     # The name is part of its cache key.
-    function.__qualname__ += f"_{_source_digest()}"
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    function.__qualname__ += f"_{_digest(function.__module__)}"
+    options = {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(_Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no folder can be written to, so each process compiles for itself
+        return cast(_Function, numba.njit(**options)(function))
 
 
 def routine(function: _Function) -> _Function:
@@ -27,6 +34,8 @@ def routine(function: _Function) -> _Function:
 
 
 @cache
-def _source_digest() -> str:
-    sources = sorted(Path(__file__).parent.rglob("*.py"))
-    return xxhash.xxh32_hexdigest(b"".join(source.read_bytes() for source in sources))
+def _digest(module: str) -> str:
+    """Of a module's source, and that of all the mathematics which it imports."""
+    source = Path(str(sys.modules[module].__file__)).read_bytes()
+    imported = (name.decode() for name in _IMPORT.findall(source))
+    return xxhash.xxh3_64_hexdigest(source + "".join(map(_digest, imported)).encode())

@@ -9,15 +9,29 @@ KERNEL = (
     "from models.compiled import kernel\nfrom models.part import part\n@kernel\ndef whole(): return part()\n"
 )
 PART = "from models.compiled import routine\n@routine\ndef part(): return {}\n"
+PROGRAM = [sys.executable, "-c", "from models.whole import whole; print(whole())"]
 
 
-def test_a_kernel_is_compiled_again_when_a_routine_in_another_file_changes(tmp_path):
-    package = tmp_path / "models"
+def small_package(folder):
+    package = folder / "models"
     package.mkdir()
     (package / "__init__.py").touch()
     shutil.copy(Path(models.__file__).with_name("compiled.py"), package)
     (package / "whole.py").write_text(KERNEL)
+    return package
+
+
+def test_a_kernel_is_compiled_again_when_a_routine_in_another_file_changes(tmp_path):
+    package = small_package(tmp_path)
     for answer in "1", "22":
         (package / "part.py").write_text(PART.format(answer))
-        program = [sys.executable, "-c", "from models.whole import whole; print(whole())"]
-        assert subprocess.check_output(program, cwd=tmp_path, text=True).strip() == answer
+        assert subprocess.check_output(PROGRAM, cwd=tmp_path, text=True).strip() == answer
+
+
+def test_a_kernel_runs_where_no_cache_folder_can_be_written(tmp_path):
+    package = small_package(tmp_path)
+    (package / "part.py").write_text(PART.format(7))
+    (package / "__pycache__").touch()  # a file in the folder's place stops root as well
+    nowhere = str(package / "__pycache__" / "cache")
+    environment = {"HOME": nowhere, "XDG_CACHE_HOME": nowhere}
+    assert subprocess.check_output(PROGRAM, cwd=tmp_path, env=environment, text=True).strip() == "7"
