@@ -14,7 +14,7 @@ from models.bonds.table import BondTable
 from models.bonds.z_spread import clean_prices, z_spreads
 from models.days import NO_DAY
 from models.prints.mid_price import mid_prices
-from models.prints.record import MAX_PRICE
+from models.prints.record import MAX_PRICE, NO_TIME
 from models.treasury.curve import ZeroCurve
 
 _LONGEST_SETTLEMENT_DAYS = 90  # under the least time that a usable bond has to run
@@ -40,6 +40,10 @@ class BondDays:
     prints: Ints
     scatter: Floats  # deviation about mid of the prints that were believed, in points; 0 for one print
     one_sided: Floats  # the share of the weight that is customer trades not offset by the other side
+    time: Floats  # of execution, weighted as the mid is: seconds after New York's midnight; NaN if unknown
+    rate_move: Floats  # if measured against the day's own close: its move since the close before, else 0
+    rate_age: Floats  # trading days by which the Treasury curve is older than the prints
+    call_doubt: Floats  # a further deviation of z, near the price at which the bond switches to its call
 
     flow_starts: Ints  # these four are as in CashFlows
     flow_time: Floats
@@ -86,7 +90,7 @@ def _reduce(
     rows = print_rows[print_starts[:-1]]
     terms = bonds.terms.take(rows)
     years = (terms["maturity"] - day) / DAYS_A_YEAR
-    price, scatter, one_sided, volume = mid_prices(prints, print_starts, years)
+    price, scatter, one_sided, time, volume = mid_prices(prints, print_starts, years)
     flows = cash_flows(terms, day, treasury)
     z, duration = z_spreads(flows, price)
 
@@ -94,10 +98,11 @@ def _reduce(
     verdicts[trading_to_call(terms, flows, price, day)] = CODE["trading to its call"]
     issuer = bonds.issuer[rows]
     starts = _run_starts(issuer)
+    stale_days = max(trading_days_between(treasury.day, day), 0)
     observed = BondDays(
         day=day,
         treasury=treasury,
-        stale_days=max(trading_days_between(treasury.day, day), 0),
+        stale_days=stale_days,
         issuers=[bonds.issuers[i] for i in issuer[starts[:-1]].tolist()],
         starts=starts,
         rows=rows,
@@ -110,6 +115,10 @@ def _reduce(
         prints=print_starts[1:] - print_starts[:-1],
         scatter=scatter,
         one_sided=one_sided,
+        time=np.where(np.maximum.reduceat(prints["time"], print_starts[:-1]) == NO_TIME, np.nan, time),
+        rate_move=np.zeros(len(rows)),
+        rate_age=np.full(len(rows), float(stale_days)),
+        call_doubt=np.zeros(len(rows)),
         flow_starts=flows.flow_starts,
         flow_time=flows.flow_time,
         flow_amount=flows.flow_amount,

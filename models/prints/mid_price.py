@@ -26,23 +26,23 @@ _TIME, _MID, _QUANTITY, _SIDE, _NOISE, _WEIGHT = range(6)
 
 
 @kernel
-def mid_prices(prints: Records, starts: Ints, years: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """Mid, scatter, one-sidedness and volume of each bond, whatever the order of its prints.
+def mid_prices(prints: Records, starts: Ints, years: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """Mid, scatter, one-sidedness, mean time and volume of each bond, whatever the order of its prints.
 
-    Bond i owns `prints[starts[i]:starts[i + 1]]` and matures in `years[i]`.
+    Bond i owns `prints[starts[i]:starts[i + 1]]` and matures in `years[i]`. No time counts as noon.
     """
     count = len(years)
     mid, scatter, one_sided, volume = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
-    tables, scratch = np.empty((len(prints), 6)), np.empty((len(prints), 1))
+    time, tables, scratch = np.empty(count), np.empty((len(prints), 6)), np.empty((len(prints), 1))
     for i in range(count):
         table = tables[starts[i] : starts[i + 1]]
         _fill(table, prints[starts[i] : starts[i + 1]], years[i])
         _sort_rows(table)
-        mid[i], scatter[i], one_sided[i] = _robust_mean(table, scratch)
+        mid[i], scatter[i], one_sided[i], time[i] = _robust_mean(table, scratch)
         volume[i] = 0.0
         for j in range(len(table)):
             volume[i] += table[j, _QUANTITY]
-    return mid, scatter, one_sided, volume
+    return mid, scatter, one_sided, time, volume
 
 
 @routine
@@ -64,15 +64,15 @@ def _fill(table: Floats, prints: Records, years: float) -> None:
 
 
 @routine
-def _robust_mean(table: Floats, scratch: Floats) -> tuple[float, float, float]:
+def _robust_mean(table: Floats, scratch: Floats) -> tuple[float, float, float, float]:
     """Tukey's biweight mean, started from the median of the latest prints."""
     if len(table) == 1:
-        return table[0, _MID], 0.0, abs(table[0, _SIDE])
+        return table[0, _MID], 0.0, abs(table[0, _SIDE]), table[0, _TIME]
     mid, deviation, noise = _recent_level(table, scratch)
     level_variance = max(noise, _MAD_TO_SD * deviation) ** 2
-    variance = net_side = 0.0
+    variance = net_side = time = 0.0
     for _ in range(3):
-        total = shift = square = net_side = 0.0
+        total = shift = square = net_side = time = 0.0
         for j in range(len(table)):
             gap = table[j, _MID] - mid
             closeness = 1 - gap**2 / (_CUTOFF**2 * (level_variance + table[j, _NOISE] ** 2))
@@ -81,11 +81,13 @@ def _robust_mean(table: Floats, scratch: Floats) -> tuple[float, float, float]:
             shift += weight * gap
             square += weight * gap**2
             net_side += weight * table[j, _SIDE]
+            time += weight * table[j, _TIME]
         mid += shift / total
         variance = max(square / total - (shift / total) ** 2, 0.0)
         net_side /= total
+        time /= total
     # Unequal weights must not hide that the prints disagree with no majority to settle it.
-    return mid, max(math.sqrt(variance), deviation - noise), abs(net_side)
+    return mid, max(math.sqrt(variance), deviation - noise), abs(net_side), time
 
 
 @routine
