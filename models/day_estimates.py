@@ -28,8 +28,10 @@ class DayEstimates:
     extrapolated: Flags  # outside the maturities that traded on the day
     move_sd_bp: Floats
 
-    prints: Ints  # per issuer, as are the next two
+    prints: Ints  # per issuer, as are the next four
     bonds: Ints
+    tier: Ints  # the seniority that the curve describes, as in `TIERS`
+    rate_age: Floats  # of the stalest Treasury curve behind it, as in `BondDays`
     log_evidence: Floats
 
     starts: Ints  # issuer i owns marks[starts[i]:starts[i + 1]]
@@ -67,6 +69,8 @@ def day_estimates(
         move_sd_bp=posteriors.move_sd_bp,
         prints=np.add.reduceat(observed.prints, first_bonds),
         bonds=observed.starts[1:] - first_bonds,
+        tier=np.zeros(len(first_bonds), np.int64),
+        rate_age=np.maximum.reduceat(observed.rate_age, first_bonds),
         log_evidence=posteriors.log_evidence,
         starts=observed.starts,
         marks=marks,

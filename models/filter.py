@@ -36,11 +36,26 @@ class Prices:
     upper: Floats
 
 
+@dataclass(frozen=True, slots=True)
+class Carry:
+    """What the market has done to each bond's issuer since the day of its state, on the scale of `to_log`."""
+
+    move: Floats
+    variance: Floats  # of the error in `move`, in place of the level's own walk; NaN keeps that walk
+
+
 class Filter(Protocol):
     """An issuer's result never depends on which other issuers share the call."""
 
     def step(self, previous: Sequence[State | None], observed: "BondDays", tenors: Floats) -> Posteriors:
         """Carry each issuer's state to the observed day, and update it with that day's bonds."""
 
-    def price(self, states: Sequence[State], terms: Records, day: int, treasury: "ZeroCurve") -> Prices:
+    def price(
+        self,
+        states: Sequence[State],
+        terms: Records,
+        day: int,
+        treasury: "ZeroCurve",
+        carry: Carry | None = None,
+    ) -> Prices:
         """Price bond i (a row of `BondTable.terms`) from state i, whose day is not after `day`."""

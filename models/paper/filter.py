@@ -7,7 +7,7 @@ import numpy as np
 from models.arrays import Floats, Records
 from models.bonds.calendar import trading_index
 from models.bonds.cash_flows import CashFlows, cash_flows
-from models.filter import Posteriors, Prices, State
+from models.filter import Carry, Posteriors, Prices, State
 from models.paper.basis import basis_prices, sum_to_one, term_weights, vasicek_basis
 from models.paper.nig import NormalInverseGamma
 from models.paper.regression import weighted
@@ -46,7 +46,15 @@ class PaperFilter:
             log_evidence=log_evidence + np.add.reduceat(np.log(weights), observed.starts[:-1]) / 2,
         )
 
-    def price(self, states: Sequence[State], terms: Records, day: int, treasury: ZeroCurve) -> Prices:
+    def price(
+        self,
+        states: Sequence[State],
+        terms: Records,
+        day: int,
+        treasury: ZeroCurve,
+        carry: Carry | None = None,
+    ) -> Prices:
+        """The paper has no market, so `carry` changes nothing."""
         flows = cash_flows(terms, day, treasury)
         x, last_basis_price, weights = self._design(flows)
         belief, root = self._prior(states, day), np.sqrt(weights)

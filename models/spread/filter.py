@@ -9,7 +9,7 @@ import numpy as np
 from models.arrays import Floats, Records
 from models.bonds.calendar import trading_days_between
 from models.bonds.cash_flows import cash_flows
-from models.filter import Posteriors, Prices, State
+from models.filter import Carry, Posteriors, Prices, State
 from models.prints.bond_days import BondDays
 from models.spread.basis import basis, integrated_basis
 from models.spread.observation import BP, MARK
@@ -65,7 +65,14 @@ class SpreadFilter:
         )
         return Posteriors(states, spread, lower, upper, risk, move_sd, log_evidence)
 
-    def price(self, states: Sequence[State], terms: Records, day: int, treasury: ZeroCurve) -> Prices:
+    def price(
+        self,
+        states: Sequence[State],
+        terms: Records,
+        day: int,
+        treasury: ZeroCurve,
+        carry: Carry | None = None,
+    ) -> Prices:
         day, terms = int(day), np.ascontiguousarray(terms)
         flows, stale = cash_flows(terms, day, treasury), max(trading_days_between(treasury.day, day), 0)
         rate = _five_year_rate(treasury)
