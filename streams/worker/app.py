@@ -12,7 +12,7 @@ from streams.kafka.topics import Topics
 from streams.settings import Settings
 from streams.worker.fast_consumer import FastConsumer
 from streams.worker.fetch import Fetch
-from streams.worker.partitions import Partitions
+from streams.worker.assignment import Partitions
 
 
 class _Boot(faust.App.BootStrategy):  # type: ignore[misc,valid-type]

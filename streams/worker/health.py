@@ -12,7 +12,7 @@ from models.days import NO_DAY
 from streams.errors import UserError
 from streams.new_york import today
 from streams.worker.owner import Services
-from streams.worker.partitions import Partitions
+from streams.worker.assignment import Partitions
 
 DEFAULT_PORT = 6066
 

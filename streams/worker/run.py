@@ -21,7 +21,7 @@ from streams.worker.health import health_server
 from streams.worker.metrics import Metrics
 from streams.worker.outbox import PRODUCER_OPTIONS
 from streams.worker.owner import Services
-from streams.worker.partitions import Partitions
+from streams.worker.assignment import Partitions
 from streams.worker.reference_feed import ReferenceFeed
 from streams.worker.stage import Context, new_context
 

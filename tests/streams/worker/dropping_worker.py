@@ -1,7 +1,7 @@
 """A worker in which Faust loses the first event of prints, as it may in a rebalance."""
 
 from streams.cli import main
-from streams.worker.partitions import Partitions
+from streams.worker.assignment import Partitions
 
 real_handle, dropped = Partitions.handle, []
 
