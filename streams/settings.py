@@ -58,7 +58,7 @@ class Settings(ModelSettings, frozen=True, kw_only=True, forbid_unknown_fields=T
     webhook_url: str | None = None
     webhook_format: Literal["json", "slack"] = "json"
     webhook_timeout: Seconds = 5
-    webhook_attempts: Count = 5
+    webhook_attempts: Count = 720  # six hours of an outage
 
     alerts: AlertSettings = field(default_factory=AlertSettings)
 

@@ -15,6 +15,10 @@ from aiokafka.errors import KafkaError, SaslAuthenticationFailed, UnsupportedSas
 from streams.errors import UserError
 from streams.settings import Settings
 
+# aiokafka leaves its group after this long without a fetch, and does not rejoin while it stays idle.
+# Waiting out an outage is no reason to leave, nor is having no partitions.
+NEVER_IDLE_MS = 2**62
+
 # Its routine retries would otherwise reach the terminal of a command that sets up no logging.
 logging.getLogger("aiokafka").addHandler(logging.NullHandler())
 
@@ -67,7 +71,11 @@ async def producer(settings: Settings, **options: Any) -> AsyncIterator[AIOKafka
 @asynccontextmanager
 async def consumer(settings: Settings, **options: Any) -> AsyncIterator[AIOKafkaConsumer]:
     """Unless `options` say otherwise, it reads only committed messages and commits no offset by itself."""
-    defaults = {"isolation_level": "read_committed", "enable_auto_commit": False}
+    defaults = {
+        "isolation_level": "read_committed",
+        "enable_auto_commit": False,
+        "max_poll_interval_ms": NEVER_IDLE_MS,
+    }
     client = AIOKafkaConsumer(**client_options(settings) | defaults | options)
     async with _started(settings, client.start, client.stop):
         yield client

@@ -26,11 +26,16 @@ class Batch:
 
 
 async def follow(
-    settings: Settings, topics: Sequence[str], from_start: bool = False, until_end: bool = False
+    settings: Settings,
+    topics: Sequence[str],
+    from_start: bool = False,
+    until_end: bool = False,
+    since: float = 0.0,
 ) -> AsyncGenerator[Batch]:
     """Committed records, in order within each partition. It outlasts a restart of the broker.
 
     The first batch that is `caught_up` may be empty, and no other is; `until_end` makes it the last.
+    With `from_start`, a time in `since` lets the broker skip what is older.
     Wrap the call in `contextlib.aclosing` to leave the loop early. Raises MissingTopic or UserError.
     """
     partitions = await partitions_of(settings, topics)
@@ -39,6 +44,9 @@ async def follow(
             client.assign(partitions)
             ends = await end_offsets(client, partitions, settings.connect_timeout)
             positions = await client.beginning_offsets(partitions) if from_start else dict(ends)
+            if from_start and since:
+                found = await client.offsets_for_times(dict.fromkeys(partitions, int(since * 1000)))
+                positions = {p: found[p].offset if found.get(p) else ends[p] for p in partitions}
             for partition, offset in positions.items():
                 client.seek(partition, offset)
             behind = {partition for partition in partitions if positions[partition] < ends[partition]}

@@ -41,6 +41,14 @@ class Topics:
         return f"{self.prefix}.spreads"
 
     @property
+    def market(self) -> str:
+        return f"{self.prefix}.market"
+
+    @property
+    def marks(self) -> str:
+        return f"{self.prefix}.marks"
+
+    @property
     def alerts(self) -> str:
         return f"{self.prefix}.alerts"
 

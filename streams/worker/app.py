@@ -10,9 +10,9 @@ from faust.types import StreamT
 
 from streams.kafka.topics import Topics
 from streams.settings import Settings
+from streams.worker.assignment import Assignment
 from streams.worker.fast_consumer import FastConsumer
-from streams.worker.fetch import Fetch
-from streams.worker.assignment import Partitions
+from streams.worker.fetch import Delivery
 
 
 class _Boot(faust.App.BootStrategy):  # type: ignore[misc,valid-type]
@@ -55,19 +55,19 @@ class SpreadApp(faust.App):
     async def on_first_start(self) -> None:
         """Faust would make a data folder here, for tables that we do not use."""
 
-    def attach(self, partitions: Partitions) -> None:
-        self.consumer.on_assigned, self.consumer.on_out_of_range = partitions.assign, partitions.out_of_range
+    def attach(self, assignment: Assignment) -> None:
+        self.consumer.on_assigned, self.consumer.on_out_of_range = assignment.assign, assignment.out_of_range
         topics = Topics(self._settings.prefix)
 
         # With acknowledgements on, Faust would count a message as done even if the agent raised.
         @self.agent(self.topic(topics.prints, topics.bonds, topics.treasury, acks=False), concurrency=1)
-        async def route(fetches: StreamT[Any]) -> None:
-            fetch: Fetch
-            async for fetch in fetches:
-                await partitions.handle(fetch)
+        async def route(deliveries: StreamT[Any]) -> None:
+            delivery: Delivery
+            async for delivery in deliveries:
+                await assignment.handle(delivery)
 
         @self.agent(self.topic(topics.batches, acks=False), concurrency=1)
-        async def estimate(fetches: StreamT[Any]) -> None:
-            fetch: Fetch
-            async for fetch in fetches:
-                await partitions.handle(fetch)
+        async def estimate(deliveries: StreamT[Any]) -> None:
+            delivery: Delivery
+            async for delivery in deliveries:
+                await assignment.handle(delivery)

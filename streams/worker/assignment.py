@@ -10,7 +10,8 @@ from typing import Any
 from aiokafka.errors import KafkaError
 
 from state.storage.stamp import Incompatible
-from streams.worker.fetch import Fetch, Partition
+from streams.worker.fast_consumer import FastConsumer
+from streams.worker.fetch import Delivery, Partition
 from streams.worker.owner import Owner, Services
 
 log = logging.getLogger(__name__)
@@ -19,11 +20,11 @@ _TICK_SECONDS = 0.25
 _COMMIT_SECONDS = 1.0
 
 
-class Partitions:
+class Assignment:
     """Any unexpected error lands in `failure` and ends the worker: state in memory may be half changed."""
 
-    def __init__(self, services: Services) -> None:
-        self._services = services
+    def __init__(self, services: Services, consumer: FastConsumer) -> None:
+        self._services, self._consumer = services, consumer
         self.owners: dict[Partition, Owner] = {}
         self.joined = asyncio.Event()
         self.failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
@@ -64,18 +65,18 @@ class Partitions:
         self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
 
-    async def handle(self, fetch: Fetch) -> None:
+    async def handle(self, delivery: Delivery) -> None:
         # The agents take turns, or each reply from Redis or Kafka would wait behind the other's computing.
         async with self._turn:
-            spans = {} if self._draining else fetch.take()
-            owned = [self.owners[key].handle(span) for key, span in spans.items() if key in self.owners]
+            fetches = {} if self._draining else delivery.take()
+            owned = [self.owners[key].handle(fetch) for key, fetch in fetches.items() if key in self.owners]
             await asyncio.gather(*map(self._guarded, owned))
             await asyncio.sleep(_FETCH_SECONDS)
 
     async def keep_time(self) -> None:
         while not self._draining:
             for owner in self.owners.values():
-                if not owner.lock.locked() and not self._services.consumer.app.rebalancing:
+                if not owner.lock.locked() and not self._consumer.app.rebalancing:
                     self.start(owner.handle(None))
             await asyncio.sleep(_TICK_SECONDS)
 
@@ -102,8 +103,7 @@ class Partitions:
     async def _commit_offsets(self) -> None:
         offsets = {key: owner.published for key, owner in self.owners.items() if owner.published is not None}
         with contextlib.suppress(KafkaError):  # Redis holds the offsets that count
-            if offsets:
-                await self._services.consumer.commit_offsets(offsets)
+            await self._consumer.commit_offsets(offsets)
             self.broker_seen_at = time.time()
 
     async def _guarded(self, work: Coroutine[Any, Any, None]) -> None:
@@ -115,7 +115,7 @@ class Partitions:
     def _check_known(self, key: Partition) -> None:
         stamp = self._services.context.stamp
         counts = {"prints": stamp.print_partitions, "batches": stamp.batch_partitions}
-        if key.partition >= counts.get(key.topic.rpartition(".")[2], key.partition + 1):
+        if key.partition >= counts.get(key.role, key.partition + 1):
             self.fail(
                 Incompatible(
                     f"{key.topic} has gained partitions, and the state was made under the old "

@@ -16,9 +16,9 @@ from aiokafka.errors import NoOffsetForPartitionError, OffsetOutOfRangeError, Re
 from faust.transport.drivers.aiokafka import AIOKafkaConsumerThread, Consumer
 from faust.types import TP, ConsumerMessage
 
-from streams.kafka.connection import client_options
+from streams.kafka.connection import NEVER_IDLE_MS, client_options
 from streams.settings import Settings
-from streams.worker.fetch import Fetch, Partition, Span
+from streams.worker.fetch import Delivery, Fetch, Partition
 
 T = TypeVar("T")
 _FETCH_WAIT_MS = 50  # Faust fixes this at 1,500
@@ -36,7 +36,8 @@ class _Thread(AIOKafkaConsumerThread):
         super().__post_init__()
         self.positions: dict[Partition, int] = {}  # only for partitions whose owner has chosen an offset
         self.seeks: dict[Partition, int] = {}
-        self.ends: dict[Partition, int] = {}
+        self.ends: dict[Partition, int] = {}  # of the committed messages
+        self.in_transaction: set[Partition] = set()
         self._rebalancing = False
 
     def _create_worker_consumer(self, transport: Any) -> aiokafka.AIOKafkaConsumer:
@@ -54,6 +55,7 @@ class _Thread(AIOKafkaConsumerThread):
             heartbeat_interval_ms=min(1000, session_ms // 3),
             request_timeout_ms=max(40_000, 2 * session_ms),
             metadata_max_age_ms=30_000,
+            max_poll_interval_ms=NEVER_IDLE_MS,
         )
 
     async def on_partitions_revoked(self, revoked: set[TP]) -> None:
@@ -70,10 +72,13 @@ class _Thread(AIOKafkaConsumerThread):
         if self._rebalancing:
             # It would carry the old generation. The refusal starts another rebalance, and so on for ever.
             raise RebalanceInProgressError
-        committed = {aiokafka.TopicPartition(*key): offset for key, offset in offsets.items()}
-        await self._ensure_consumer().commit(committed)
+        client = self._ensure_consumer()
+        if committed := {key: offsets[key] for key in client.assignment() if key in offsets}:
+            await client.commit(committed)
+        else:  # a spare has nothing to commit, but it too must notice that the broker has gone
+            await client._coordinator.ensure_coordinator_known()
 
-    async def fetch(self) -> dict[Partition, Span]:
+    async def fetch(self) -> dict[Partition, Fetch]:
         client = self._ensure_consumer()
         assigned = client.assignment()
         # A seek in the middle of a rebalance would go to the old assignment, and be lost with it.
@@ -90,18 +95,22 @@ class _Thread(AIOKafkaConsumerThread):
             fetched = await client.getmany(*wanted, timeout_ms=_POLL_MS, max_records=_MAX_RECORDS)
         except NoOffsetForPartitionError:  # from before the owner's seek
             return {}
-        spans = {}
+        fetches = {}
         for key, start in list(self.positions.items()):
             end = self.positions[key] = await client.position(aiokafka.TopicPartition(*key))
             if end > start:
-                spans[key] = Span(start, end, fetched.get(key, []))
-            if (highwater := client.highwater(key)) is not None:
-                self.ends[key] = highwater
-        return spans
+                fetches[key] = Fetch(start, end, fetched.get(key, []))
+            if (stable := client.last_stable_offset(key)) is not None:
+                self.ends[key] = stable
+                note = (
+                    self.in_transaction.add if stable < client.highwater(key) else self.in_transaction.discard
+                )
+                note(key)
+        return fetches
 
 
 class FastConsumer(Consumer):
-    """Faust may drop queued events in a rebalance. Each span says where it starts, so its owner can tell."""
+    """Faust may drop queued events in a rebalance. Each fetch says where it starts, so its owner can tell."""
 
     logger = Consumer.logger
     _thread: _Thread
@@ -110,9 +119,14 @@ class FastConsumer(Consumer):
     on_out_of_range: Callable[[Partition, int], None]
 
     def _new_consumer_thread(self) -> _Thread:
-        self._queued: dict[str, Fetch] = {}
+        self._queued: dict[str, Delivery] = {}
         self._serials = itertools.count(1)
         return _Thread(self, loop=self.loop, beacon=self.beacon)
+
+    async def on_partitions_assigned(self, assigned: set[TP], generation_id: int = 0) -> None:
+        if not assigned:  # Faust then skips `perform_seek`
+            self.on_assigned(set())
+        await super().on_partitions_assigned(assigned, generation_id)
 
     async def perform_seek(self) -> None:
         """Faust calls this last in every rebalance, and would undo any earlier seek."""
@@ -131,15 +145,15 @@ class FastConsumer(Consumer):
             self.on_out_of_range(Partition(*key), offset)
             return
         for topic in {key.topic for key in fetched}:
-            spans = {key: span for key, span in fetched.items() if key.topic == topic}
+            fetches = {key: fetch for key, fetch in fetched.items() if key.topic == topic}
             queued = self._queued.get(topic)
-            if queued and queued.accepts(spans):
-                queued.add(spans)
+            if queued and queued.accepts(fetches):
+                queued.add(fetches)
                 continue
-            queued = self._queued[topic] = Fetch()
-            queued.add(spans)
+            queued = self._queued[topic] = Delivery()
+            queued.add(fetches)
             # Faust drops an event whose offset goes back, as it does after a seek, so give it a serial.
-            tp = TP(*next(iter(spans)))
+            tp = TP(*next(iter(fetches)))
             yield tp, ConsumerMessage(
                 *tp, next(self._serials), time.time(), 0, None, None, queued, None, 0, 0, tp,  # type: ignore[arg-type]
                 generation_id=self.app.consumer_generation_id,
@@ -157,6 +171,9 @@ class FastConsumer(Consumer):
 
     def end_offset(self, key: Partition) -> int | None:
         return self._thread.ends.get(key)
+
+    def has_open_transaction(self, key: Partition) -> bool:
+        return key in self._thread.in_transaction
 
     async def first_offset(self, key: Partition) -> int:
         client = self._thread._ensure_consumer()

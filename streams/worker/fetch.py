@@ -1,4 +1,4 @@
-"""What the consumer hands to an agent: everything fetched since the agent last looked."""
+"""What the consumer reads from a partition, and how it hands that to an agent."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -10,10 +10,15 @@ class Partition(NamedTuple):
     topic: str
     partition: int
 
+    @property
+    def role(self) -> str:
+        """The topic's name without the prefix."""
+        return self.topic.rpartition(".")[2]
+
 
 @dataclass(slots=True)
-class Span:
-    """All the records from offset `start` up to `end`. Transactions and compaction leave gaps in it."""
+class Fetch:
+    """A partition's records from offset `start` up to `end`. Transactions and compaction leave gaps."""
 
     start: int
     end: int
@@ -21,28 +26,30 @@ class Span:
 
 
 @dataclass(slots=True)
-class Fetch:
+class Delivery:
     """One Faust event. It grows while it waits in the queue, so a busy agent gets fewer, larger events."""
 
-    spans: dict[Partition, Span] = field(default_factory=dict)
+    fetches: dict[Partition, Fetch] = field(default_factory=dict)
     taken: bool = False
     _bytes: int = 0
 
-    def accepts(self, spans: dict[Partition, Span]) -> bool:
-        follows = all(self.spans[key].end == span.start for key, span in spans.items() if key in self.spans)
+    def accepts(self, fetches: dict[Partition, Fetch]) -> bool:
+        follows = all(
+            self.fetches[key].end == fetch.start for key, fetch in fetches.items() if key in self.fetches
+        )
         return follows and not self.taken and self._bytes < _FULL_BYTES
 
-    def add(self, spans: dict[Partition, Span]) -> None:
-        for key, span in spans.items():
-            self._bytes += sum([record.serialized_value_size for record in span.records]) + 200 * len(
-                span.records
+    def add(self, fetches: dict[Partition, Fetch]) -> None:
+        for key, fetch in fetches.items():
+            self._bytes += sum([record.serialized_value_size for record in fetch.records]) + 200 * len(
+                fetch.records
             )
-            if known := self.spans.get(key):
-                known.end = span.end
-                known.records += span.records
+            if known := self.fetches.get(key):
+                known.end = fetch.end
+                known.records += fetch.records
             else:
-                self.spans[key] = span
+                self.fetches[key] = fetch
 
-    def take(self) -> dict[Partition, Span]:
-        spans, self.spans, self.taken = self.spans, {}, True
-        return spans
+    def take(self) -> dict[Partition, Fetch]:
+        fetches, self.fetches, self.taken = self.fetches, {}, True
+        return fetches

@@ -11,17 +11,17 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 from models.days import NO_DAY
 from streams.errors import UserError
 from streams.new_york import today
+from streams.worker.assignment import Assignment
 from streams.worker.owner import Services
-from streams.worker.assignment import Partitions
 
 DEFAULT_PORT = 6066
 
 
-def problems(partitions: Partitions, stuck_seconds: float, now: float) -> list[str]:
-    found = [] if partitions.joined.is_set() else ["it has not joined the consumer group yet"]
-    if now - partitions.broker_seen_at > stuck_seconds:
-        found.append(f"Kafka has taken no offsets for {now - partitions.broker_seen_at:.0f} s")
-    for key, owner in partitions.owners.items():
+def problems(assignment: Assignment, stuck_seconds: float, now: float) -> list[str]:
+    found = [] if assignment.joined.is_set() else ["it has not joined the consumer group yet"]
+    if now - assignment.broker_seen_at > stuck_seconds:
+        found.append(f"Kafka has taken no offsets for {now - assignment.broker_seen_at:.0f} s")
+    for key, owner in assignment.owners.items():
         if now - owner.healthy_at > stuck_seconds:
             found.append(
                 f"{key.topic} partition {key.partition} has not moved for {now - owner.healthy_at:.0f} s"
@@ -30,19 +30,19 @@ def problems(partitions: Partitions, stuck_seconds: float, now: float) -> list[s
 
 
 @asynccontextmanager
-async def health_server(partitions: Partitions, services: Services) -> AsyncIterator[int]:
+async def health_server(assignment: Assignment, services: Services) -> AsyncIterator[int]:
     """Yields the port."""
     settings, metrics = services.context.settings, services.metrics
 
     async def health(_: web.Request) -> web.Response:
-        found = problems(partitions, settings.stuck_seconds, time.time())
+        found = problems(assignment, settings.stuck_seconds, time.time())
         return web.json_response({"healthy": not found, "problems": found}, status=503 if found else 200)
 
     async def measures(_: web.Request) -> web.Response:
         metrics.lag.clear()
-        for key, owner in partitions.owners.items():
-            metrics.lag.labels(owner.role, key.partition).set(math.nan if owner.lag is None else owner.lag)
-        metrics.waiting.set(sum(owner.head.status.get("waiting", 0) for owner in partitions.owners.values()))
+        for key, owner in assignment.owners.items():
+            metrics.lag.labels(key.role, key.partition).set(math.nan if owner.lag is None else owner.lag)
+        metrics.waiting.set(sum(owner.head.status.get("waiting", 0) for owner in assignment.owners.values()))
         newest = services.context.reference.newest_curve(today())
         metrics.treasury_age.set(math.inf if newest == NO_DAY else today() - newest)
         return web.Response(

@@ -7,7 +7,7 @@ import msgspec
 from state.storage.encoding import compress, decompress, pack
 from state.storage.redis_store import Changes, Stored
 from state.storage.stamp import Stamp
-from streams.worker.stage import Outgoing, Work
+from streams.worker.stage import Commit, Outgoing
 
 HEARTBEAT_SECONDS = 2.0  # a quiet partition still writes, and so notices if Redis has lost its state
 
@@ -20,8 +20,8 @@ class Head(msgspec.Struct):
     counts: dict[str, int] = {}
     status: dict[str, Any] = {}
 
-    def after(self, work: Work, offset: int, status: dict[str, Any], now: float) -> "Head":
-        counts = self.counts | {name: self.counts.get(name, 0) + n for name, n in work.counts.items() if n}
+    def after(self, commit: Commit, offset: int, status: dict[str, Any], now: float) -> "Head":
+        counts = self.counts | {name: self.counts.get(name, 0) + n for name, n in commit.counts.items() if n}
         return Head(offset, now, counts, status)
 
 

@@ -6,25 +6,21 @@ import logging
 import time
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
-from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError
 from redis.exceptions import RedisClusterException, RedisError
 
-from state.storage.redis_store import Client, Fenced, PartitionStore, Stored
+from state.storage.redis_store import Changes, Fenced, Stored
 from state.storage.stamp import Incompatible
 from streams.errors import UserError
 from streams.worker.estimate import Estimate
-from streams.worker.fast_consumer import FastConsumer
-from streams.worker.fetch import Partition, Span
-from streams.worker.forgotten_alerts import published_alerts
+from streams.worker.fetch import Fetch, Partition
 from streams.worker.journal import HEARTBEAT_SECONDS, Head, journal_changes, read_head, read_outbox
 from streams.worker.metrics import Metrics
-from streams.worker.outbox import send_outbox
 from streams.worker.reference_feed import ReferenceChecker
 from streams.worker.route import Router
-from streams.worker.stage import Context, Outgoing, Stage, Work
+from streams.worker.stage import Commit, Context, Outgoing, Stage
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
@@ -33,13 +29,43 @@ _STALLED_SECONDS = 10.0
 _OUTAGES = (RedisError, RedisClusterException, KafkaError, OSError, UserError)
 
 
+class Store(Protocol):
+    """What an owner needs of Redis, for its one partition."""
+
+    async def load(self) -> Stored: ...
+
+    async def commit(self, changes: Changes) -> None:
+        """All or nothing, and safe to repeat after an outage. Raises Fenced."""
+
+
+class Broker(Protocol):
+    """What an owner needs of Kafka."""
+
+    def read_from(self, key: Partition, offset: int) -> None:
+        """Make later fetches start here."""
+
+    def end_offset(self, key: Partition) -> int | None:
+        """Where the committed messages end, if that is known."""
+
+    def has_open_transaction(self, key: Partition) -> bool: ...
+
+    async def first_offset(self, key: Partition) -> int: ...
+
+    async def publish(self, outbox: list[Outgoing]) -> None:
+        """Returns once every message is acknowledged. After an error, publish it all again."""
+
+    async def published(self, role: str, since: float = 0.0) -> list[bytes]:
+        """What an output topic holds: at least all that was published from the time `since` on."""
+
+
 @dataclass(frozen=True, slots=True)
 class Services:
     context: Context
-    redis: Client
-    consumer: FastConsumer
-    producer: AIOKafkaProducer
+    store: Callable[[str, int], Store]  # from a partition's role and number
+    broker: Broker
     metrics: Metrics
+    now: Callable[[], float] = time.time
+    sleep: Callable[[float], Awaitable[None]] = asyncio.sleep
 
 
 class _Released(Exception):
@@ -48,12 +74,9 @@ class _Released(Exception):
 
 class Owner:
     def __init__(self, key: Partition, services: Services) -> None:
-        self.key, self._services = key, services
-        self.role = key.topic.rpartition(".")[2]
+        self.key, self._services, self._now = key, services, services.now
         self._place = {"topic": key.topic, "partition": key.partition}
-        self._store = PartitionStore(
-            services.redis, services.context.settings.prefix, self.role, key.partition
-        )
+        self._store = services.store(key.role, key.partition)
         self._stage: Stage | None = None
         self._stamped = self._outbox_stored = False
         self._reopen_at = self._sought_at = 0.0
@@ -61,7 +84,7 @@ class Owner:
         self.published: int | None = None  # the offset that step 5 commits to Kafka
         self.lock = asyncio.Lock()
         self.released = False
-        self.healthy_at = time.time()
+        self.healthy_at = self._now()
 
     @property
     def lag(self) -> int | None:
@@ -69,21 +92,21 @@ class Owner:
 
     def resume(self) -> None:
         if self._stage:
-            self._sought_at = time.time()
-            self._services.consumer.read_from(self.key, self.head.offset)
+            self._sought_at = self._now()
+            self._services.broker.read_from(self.key, self.head.offset)
 
-    async def handle(self, span: Span | None) -> None:
-        """Process a span, or with None let time pass. Waits out outages. Raises Incompatible."""
+    async def handle(self, fetch: Fetch | None) -> None:
+        """Process a fetch, or with None let time pass. Waits out outages. Raises Incompatible."""
         async with self.lock:
             try:
                 if self._stage and not self.released:
-                    await self._commit(self._stage, span)
-                elif not self.released and time.time() >= self._reopen_at:
+                    await self._commit(self._stage, fetch)
+                elif not self.released and self._now() >= self._reopen_at:
                     await self._open()
             except Fenced:
                 log.warning("fenced", extra=self._place)
                 self._services.metrics.fenced.inc()
-                self._stage, self.published, self._reopen_at = None, None, time.time() + _FENCED_PAUSE
+                self._stage, self.published, self._reopen_at = None, None, self._now() + _FENCED_PAUSE
             except _Released:
                 self._stage = None
 
@@ -92,48 +115,47 @@ class Owner:
         async with self.lock:
             with contextlib.suppress(Fenced, _Released):
                 if self._stage and self._outbox_stored:
-                    await self._write(Work(), self.head)
+                    await self._write(Commit(), self.head)
             self.released = True
 
-    async def _commit(self, stage: Stage, span: Span | None) -> None:
-        now = time.time()
-        records, offset = self._unread(span)  # 1. Drop the records below the stored offset.
-        work = stage.process(records, offset, self._lag_after(offset), now)  # 2. Compute.
+    async def _commit(self, stage: Stage, fetch: Fetch | None) -> None:
+        now = self._now()
+        records, offset = self._unread(fetch)  # 1. Drop the records below the stored offset.
+        commit = stage.process(records, offset, self._remaining_after(offset), now)  # 2. Compute.
         written = not self._outbox_stored and now - self.head.written_at < HEARTBEAT_SECONDS
-        if work is None and offset == self.head.offset and written:
+        if commit is None and offset == self.head.offset and written:
             return
-        work = work or Work()
-        await self._write(work, self.head.after(work, offset, stage.status(), now))  # 3. Write to Redis.
-        await self._publish(work.outbox)  # 4. Publish, and await the acknowledgements.
+        commit = commit or Commit()
+        await self._write(commit, self.head.after(commit, offset, stage.status(), now))  # 3. Write to Redis.
+        await self._publish(commit.outbox)  # 4. Publish, and await the acknowledgements.
         self.published = offset  # 5. The worker commits this to Kafka within a second, for lag tools.
-        self._services.metrics.observe(self.role, work.counts, records)
+        self._services.metrics.observe(self.key.role, commit.counts, records)
         if records or self.lag == 0:
-            self.healthy_at = time.time()
+            self.healthy_at = self._now()
 
-    def _unread(self, span: Span | None) -> tuple[list[Any], int]:
+    def _unread(self, fetch: Fetch | None) -> tuple[list[Any], int]:
         offset = self.head.offset
-        if span is None and time.time() - max(self.healthy_at, self._sought_at) > _STALLED_SECONDS:
+        if fetch is None and self._now() - max(self.healthy_at, self._sought_at) > _STALLED_SECONDS:
             log.warning("stalled", extra=self._place | {"offset": offset, "lag": self.lag})
             self.resume()  # if the last fetch was dropped, no later one would show the gap
-        if span is None or span.end <= offset:
+        if fetch is None or fetch.end <= offset:
             return [], offset
-        if span.start > offset:  # something between was dropped, or the state went back
+        if fetch.start > offset:  # something between was dropped, or the state went back
             self.resume()
             return [], offset
-        return span.records if span.start == offset else [
-            r for r in span.records if r.offset >= offset
-        ], span.end
+        if fetch.start < offset:
+            return [record for record in fetch.records if record.offset >= offset], fetch.end
+        return fetch.records, fetch.end
 
-    async def _write(self, work: Work, head: Head) -> None:
+    async def _write(self, commit: Commit, head: Head) -> None:
         stamp = None if self._stamped else self._services.context.stamp
-        changes = work.changes | journal_changes(head, work.outbox, stamp)
+        changes = commit.changes | journal_changes(head, commit.outbox, stamp)
         await self._patiently("redis", lambda: self._store.commit(changes))
-        self.head, self._stamped, self._outbox_stored = head, True, bool(work.outbox)
+        self.head, self._stamped, self._outbox_stored = head, True, bool(commit.outbox)
 
     async def _publish(self, outbox: list[Outgoing]) -> None:
         if outbox:
-            producer, prefix = self._services.producer, self._services.context.settings.prefix
-            await self._patiently("kafka", lambda: send_outbox(producer, prefix, outbox))
+            await self._patiently("kafka", lambda: self._services.broker.publish(outbox))
 
     async def _open(self) -> None:
         stored = await self._patiently("redis", self._store.load)
@@ -147,8 +169,8 @@ class Owner:
         await self._commit(self._stage, None)
 
     async def _first_offset(self) -> int:
-        offset = await self._patiently("kafka", lambda: self._services.consumer.first_offset(self.key))
-        if offset and self.role == "batches":
+        offset = await self._patiently("kafka", lambda: self._services.broker.first_offset(self.key))
+        if offset and self.key.role == "batches":
             raise Incompatible(
                 f"Redis has no state for partition {self.key.partition}, and {self.key.topic} no longer "
                 "goes back to the start, so curves would restart in silence. Restore Redis, or stop the "
@@ -158,16 +180,21 @@ class Owner:
 
     async def _new_stage(self, stored: Stored) -> Stage:
         context, partition = self._services.context, self.key.partition
-        if self.role == "prints":
-            return Router(context, partition, stored, time.time())
-        if self.role == "batches":
-            alerts = await self._patiently("kafka", lambda: published_alerts(context.settings))
-            return Estimate(context, partition, stored, time.time(), alerts)
-        return ReferenceChecker(self.role)
+        if self.key.role == "prints":
+            return Router(context, partition, stored, self._now())
+        if self.key.role == "batches":
+            alerts = await self._patiently("kafka", lambda: self._services.broker.published("alerts"))
+            return Estimate(context, partition, stored, self._now(), alerts)
+        return ReferenceChecker(self.key.role)
 
     def _lag_after(self, offset: int) -> int | None:
-        end = self._services.consumer.end_offset(self.key)
+        end = self._services.broker.end_offset(self.key)
         return None if end is None else max(end - offset, 0)
+
+    def _remaining_after(self, offset: int) -> int | None:
+        """A partition that an open transaction holds back is healthy, but has not been read to its end."""
+        lag = self._lag_after(offset)
+        return None if lag == 0 and self._services.broker.has_open_transaction(self.key) else lag
 
     async def _patiently(self, server: str, call: Callable[[], Awaitable[T]]) -> T:
         pause = 0.05
@@ -180,5 +207,5 @@ class Owner:
                     extra=self._place
                     | {"server": server, "error": f"{type(error).__name__}: {str(error)[:200]}"},
                 )
-                await asyncio.sleep(pause := min(pause * 2, 2.0))
+                await self._services.sleep(pause := min(pause * 2, 2.0))
         raise _Released

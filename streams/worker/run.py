@@ -7,6 +7,7 @@ import logging
 import signal
 import sys
 from collections.abc import AsyncIterator
+from functools import partial
 
 from models.estimator import Estimator
 from state.storage.redis_store import Client, PartitionStore
@@ -17,11 +18,11 @@ from streams.kafka.webhook import forward_alerts
 from streams.redis_connection import connect
 from streams.settings import Settings
 from streams.worker.app import SpreadApp
+from streams.worker.assignment import Assignment
+from streams.worker.broker import PRODUCER_OPTIONS, KafkaBroker
 from streams.worker.health import health_server
 from streams.worker.metrics import Metrics
-from streams.worker.outbox import PRODUCER_OPTIONS
 from streams.worker.owner import Services
-from streams.worker.assignment import Partitions
 from streams.worker.reference_feed import ReferenceFeed
 from streams.worker.stage import Context, new_context
 
@@ -45,41 +46,42 @@ async def run_worker(settings: Settings) -> None:
         await _read_reference(feed, updates, until_caught_up=True)
         kafka = await stack.enter_async_context(producer(settings, **PRODUCER_OPTIONS))
         app = SpreadApp(settings)
-        services = Services(context, redis, app.consumer, kafka, Metrics())
-        partitions = Partitions(services)
-        app.attach(partitions)
-        port = await stack.enter_async_context(health_server(partitions, services))
+        stores = partial(PartitionStore, redis, settings.prefix)
+        services = Services(context, stores, KafkaBroker(settings, app.consumer, kafka), Metrics())
+        assignment = Assignment(services, app.consumer)
+        app.attach(assignment)
+        port = await stack.enter_async_context(health_server(assignment, services))
         # A backlog makes millions of short-lived records, and each would count toward a collection.
         gc.freeze()
         gc.set_threshold(200_000, 10, 10)
         sys.setswitchinterval(0.0005)  # the consumer's thread needs the interpreter often, and briefly
-        partitions.start(_read_reference(feed, updates))
-        partitions.start(_announce(partitions, port))
+        assignment.start(_read_reference(feed, updates))
+        assignment.start(_announce(assignment, port))
         if settings.webhook_url:
-            partitions.start(forward_alerts(settings))
+            assignment.start(forward_alerts(settings))
         try:
-            await _serve(app, partitions)
+            await _serve(app, assignment)
         finally:
             log.info("stopped", extra={"counts": services.metrics.totals})
 
 
-async def _serve(app: SpreadApp, partitions: Partitions) -> None:
+async def _serve(app: SpreadApp, assignment: Assignment) -> None:
     stop = asyncio.Event()
     for number in signal.SIGTERM, signal.SIGINT:
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
-    partitions.failure.add_done_callback(lambda _: stop.set())
-    for work in _run_app(app), partitions.keep_time(), partitions.keep_committing():
-        partitions.start(work)
+    assignment.failure.add_done_callback(lambda _: stop.set())
+    for work in _run_app(app), assignment.keep_time(), assignment.keep_committing():
+        assignment.start(work)
     try:
         await stop.wait()
-        if partitions.failure.done():
-            partitions.failure.result()
+        if assignment.failure.done():
+            assignment.failure.result()
         with contextlib.suppress(TimeoutError):  # in an outage; the next owner picks up from Redis
-            await asyncio.wait_for(partitions.drain(), _DRAIN_SECONDS)
+            await asyncio.wait_for(assignment.drain(), _DRAIN_SECONDS)
     finally:
-        partitions.failure.cancel()
+        assignment.failure.cancel()
         await asyncio.wait([asyncio.create_task(app.stop())], timeout=_DRAIN_SECONDS / 2)
-        await partitions.cancel()
+        await assignment.cancel()
 
 
 async def _run_app(app: SpreadApp) -> None:
@@ -88,8 +90,8 @@ async def _run_app(app: SpreadApp) -> None:
     raise RuntimeError("the Faust app stopped") from app.crash_reason
 
 
-async def _announce(partitions: Partitions, port: int) -> None:
-    await partitions.joined.wait()
+async def _announce(assignment: Assignment, port: int) -> None:
+    await assignment.joined.wait()
     log.info("ready", extra={"port": port})
 
 

@@ -20,7 +20,9 @@ class Outgoing(NamedTuple):
 
 
 @dataclass(slots=True)
-class Work:
+class Commit:
+    """What a stage wants stored and published. The owner does both, or neither."""
+
     changes: Changes = field(default_factory=dict)
     outbox: list[Outgoing] = field(default_factory=list)
     counts: Counter[str] = field(default_factory=Counter)
@@ -28,6 +30,9 @@ class Work:
     def reject(self, reason: str, message: bytes) -> None:
         self.outbox.append(Outgoing("rejects", 0, None, message))
         self.counts[f"rejected:{reason}"] += 1
+
+
+Work = Commit
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,7 +54,7 @@ def new_context(settings: Settings, partitions: dict[str, int]) -> Context:
 
 
 class Stage(Protocol):
-    def process(self, records: Sequence[Any], offset: int, lag: int | None, now: float) -> Work | None:
+    def process(self, records: Sequence[Any], offset: int, lag: int | None, now: float) -> Commit | None:
         """Take the records up to `offset`, or none as time passes. Returns None if nothing changed.
 
         `lag` counts the messages that remain, if that is known. Never blocks.

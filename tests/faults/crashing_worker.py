@@ -14,27 +14,27 @@ real_unread, real_write, real_publish = Owner._unread, Owner._write, Owner._publ
 
 
 def die_if(owner, step):
-    if (owner.role, step) in armed:
+    if (owner.key.role, step) in armed:
         os.kill(os.getpid(), signal.SIGKILL)
 
 
-def unread(self, span):
-    records, offset = real_unread(self, span)
+def unread(self, fetch):
+    records, offset = real_unread(self, fetch)
     if records:
         die_if(self, 1)
     return records, offset
 
 
-async def write(self, work, head):
-    if work.outbox:
+async def write(self, commit, head):
+    if commit.outbox:
         die_if(self, 2)
-    await real_write(self, work, head)
-    if work.outbox:
+    await real_write(self, commit, head)
+    if commit.outbox:
         die_if(self, 3)
 
 
 async def publish(self, outbox):
-    if outbox and (self.role, 4) in armed:
+    if outbox and (self.key.role, 4) in armed:
         await real_publish(self, outbox[: len(outbox) // 2 + 1])
         die_if(self, 4)
     await real_publish(self, outbox)

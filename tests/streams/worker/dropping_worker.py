@@ -1,17 +1,17 @@
 """A worker in which Faust loses the first event of prints, as it may in a rebalance."""
 
 from streams.cli import main
-from streams.worker.assignment import Partitions
+from streams.worker.assignment import Assignment
 
-real_handle, dropped = Partitions.handle, []
+real_handle, dropped = Assignment.handle, []
 
 
-async def handle(self, fetch):
-    if not dropped and any(key.topic.endswith(".prints") for key in fetch.spans):
-        dropped.append(fetch)
+async def handle(self, delivery):
+    if not dropped and any(key.topic.endswith(".prints") for key in delivery.fetches):
+        dropped.append(delivery)
     else:
-        await real_handle(self, fetch)
+        await real_handle(self, delivery)
 
 
-Partitions.handle = handle
+Assignment.handle = handle
 main()

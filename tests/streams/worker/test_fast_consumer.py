@@ -9,10 +9,11 @@ from faust.transport.drivers.aiokafka import AIOKafkaConsumerThread, Consumer
 
 from streams.worker.app import SpreadApp
 from streams.worker.fast_consumer import FastConsumer, _Thread
-from streams.worker.fetch import Fetch, Partition, Span
+from streams.worker.fetch import Delivery, Fetch, Partition
 
 HOOKS = [
     (FastConsumer, Consumer, "_new_consumer_thread", Consumer.__init__),
+    (FastConsumer, Consumer, "on_partitions_assigned", Consumer.threadsafe_partitions_assigned),
     (FastConsumer, Consumer, "getmany", Consumer._drain_messages),
     (FastConsumer, Consumer, "perform_seek", Recovery._resume_streams),
     (FastConsumer, Consumer, "verify_event_path", Consumer.verify_all_partitions_active),
@@ -43,12 +44,12 @@ def test_faust_still_calls_the_hook_that_we_override(ours, theirs, name, caller)
     assert f".{name}" in inspect.getsource(caller)
 
 
-def test_a_queued_fetch_grows_only_by_what_follows_on():
-    key, fetch = Partition("t", 0), Fetch()
-    fetch.add({key: Span(0, 5, [])})
-    assert not fetch.accepts({key: Span(3, 9, [])})
-    following = {key: Span(5, 9, [])}
-    assert fetch.accepts(following)
-    fetch.add(following)
-    assert fetch.take() == {key: Span(0, 9, [])}
-    assert not fetch.accepts({key: Span(9, 12, [])})
+def test_a_queued_delivery_grows_only_by_what_follows_on():
+    key, delivery = Partition("t", 0), Delivery()
+    delivery.add({key: Fetch(0, 5, [])})
+    assert not delivery.accepts({key: Fetch(3, 9, [])})
+    following = {key: Fetch(5, 9, [])}
+    assert delivery.accepts(following)
+    delivery.add(following)
+    assert delivery.take() == {key: Fetch(0, 9, [])}
+    assert not delivery.accepts({key: Fetch(9, 12, [])})
