@@ -1,4 +1,4 @@
-"""A bond's terms."""
+"""A bond as users describe it, and as it is stored."""
 
 from typing import Literal
 
@@ -30,6 +30,8 @@ class Bond(msgspec.Struct, frozen=True, omit_defaults=True, gc=False):
     call_price: float | None = None
     default_date: int | None = None
     currency: str = "USD"
+    reset_date: int | None = None  # when a fixed coupon starts to float
+    sector: str | None = None
 
 
 def bond_key(cusip: str) -> int:

@@ -5,7 +5,7 @@ from functools import cache, lru_cache
 import numpy as np
 
 from models.arrays import Ints
-from models.days import to_day
+from models.days import to_date, to_day
 
 _FIRST_T_PLUS_2 = to_day("2017-09-05")
 _FIRST_T_PLUS_1 = to_day("2024-05-28")
@@ -51,8 +51,28 @@ def add_trading_days(day: int, n: int) -> int:
     return day
 
 
+@cache
+def _closed_for_settlement(year: int) -> frozenset[int]:
+    """In some years Good Friday has an early close, for the employment report. Still nothing settles."""
+    from holidays.financial.sifma import SIFMA
+
+    class Settlement(SIFMA):
+        good_friday_early_close_years = set()  # noqa: RUF012
+
+    return frozenset(map(to_day, Settlement(years=year)))  # type: ignore[no-untyped-call]
+
+
+def add_settlement_days(day: int, n: int) -> int:
+    """The nth day after `day` on which trades settle."""
+    for _ in range(n):
+        day = add_trading_days(day, 1)
+        while day in _closed_for_settlement(to_date(day).year):
+            day = add_trading_days(day, 1)
+    return day
+
+
 @lru_cache(maxsize=4096)
 def settlement_day(day: int) -> int:
     """When a corporate bond traded on `day` settles, by the convention then in force."""
     lag = 1 if day >= _FIRST_T_PLUS_1 else 2 if day >= _FIRST_T_PLUS_2 else 3
-    return add_trading_days(int(day), lag)
+    return add_settlement_days(int(day), lag)

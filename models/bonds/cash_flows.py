@@ -25,10 +25,17 @@ class CashFlows:
 
 def cash_flows(terms: Records, day: int, treasury: ZeroCurve, settlement: Ints | None = None) -> CashFlows:
     """What a buyer on `day` receives, settling by convention unless `settlement` gives each bond's date."""
+    flows = payments(terms, day, settlement)
+    value = _discounted(flows.flow_time, flows.flow_amount, treasury.times, treasury.zeros)
+    return CashFlows(flows.flow_starts, flows.flow_time, flows.flow_amount, value, flows.accrued)
+
+
+def payments(terms: Records, day: int, settlement: Ints | None = None) -> CashFlows:
+    """The same with nothing discounted, so that a spread over them is a yield."""
     if settlement is None:
         settlement = np.full(len(terms), settlement_day(day), dtype=np.int64)
     starts, time, amount, accrued = _payments(np.ascontiguousarray(terms), int(day), settlement)
-    return CashFlows(starts, time, amount, _discounted(time, amount, treasury.times, treasury.zeros), accrued)
+    return CashFlows(starts, time, amount, amount, accrued)
 
 
 @kernel

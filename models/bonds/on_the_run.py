@@ -11,8 +11,8 @@ _NEVER = 2**31
 _DAY_SPAN = 2**32
 
 
-def superseded_on(terms: Records, issuer: Ints, competes: Flags) -> Ints:
-    """For each bond, the dated date of the next issue in its bucket.
+def superseded_on(terms: Records, rivals: Ints, competes: Flags) -> Ints:
+    """For each bond, the dated date of the next issue in its bucket, among those that share its `rivals`.
 
     A trade is on the run if it comes before that day, so a later issue changes nothing before it exists.
     A bond with no dated date has no bucket: it displaces none and is never displaced.
@@ -20,7 +20,7 @@ def superseded_on(terms: Records, issuer: Ints, competes: Flags) -> Ints:
     rows = np.flatnonzero(competes & (terms["dated_date"] != NO_DAY))
     dated = terms["dated_date"][rows]
     bucket = _BUCKET_EDGES.searchsorted(terms["maturity"][rows] - dated)
-    group = issuer[rows] * (len(_BUCKET_EDGES) + 1) + bucket
+    group = rivals[rows] * (len(_BUCKET_EDGES) + 1) + bucket
     issue = group * _DAY_SPAN + dated
     in_order = np.append(np.sort(issue), np.iinfo(np.int64).max // 2)
     next_issue = in_order[in_order.searchsorted(issue, side="right")]

@@ -18,7 +18,6 @@ from models.compiled import routine
 from models.days import NO_DAY
 
 DAYS_A_YEAR = 365.0
-PRINCIPAL = 100.0
 _WHEN_ISSUED_DAYS = 31
 
 
@@ -38,12 +37,12 @@ def _months_apart(bond: Terms) -> int:
 @routine
 def _cycle(bond: Terms) -> Cycle:
     """The first coupon sets the cycle if it is known, and the maturity otherwise."""
-    anchor = bond["maturity"] if bond["first_coupon"] == NO_DAY else bond["first_coupon"]
+    anchor = bond["schedule_end"] if bond["first_coupon"] == NO_DAY else bond["first_coupon"]
     month, day = month_and_day(anchor)
     if is_month_end(anchor):
         # 28 February can stand for the 28th, 29th or 30th: the maturity tells which.
-        last_day = month_and_day(bond["maturity"])[1]
-        day = last_day if last_day >= day and not is_month_end(bond["maturity"]) else 31
+        last_day = month_and_day(bond["schedule_end"])[1]
+        day = last_day if last_day >= day and not is_month_end(bond["schedule_end"]) else 31
     return Cycle(month, day, _months_apart(bond))
 
 
@@ -115,14 +114,6 @@ def accrued_interest(bond: Terms, day: int, settlement: int) -> float:
 
 
 @routine
-def years_to(bond: Terms, settlement: int, day: int) -> float:
-    """Years on the bond's own day count, such that what has accrued and what is left make a whole period."""
-    cycle = _cycle(bond)
-    start, _ = _current_period(bond, cycle, settlement)
-    return _years(bond["day_count"], cycle, start, day) - _years(bond["day_count"], cycle, start, settlement)
-
-
-@routine
 def most_payments(bond: Terms, settlement: int) -> int:
     """An upper bound on what `write_payments` writes."""
     return int(max(bond["maturity"] - settlement, 0) // (30 * _months_apart(bond)) + 3)
@@ -152,5 +143,5 @@ def write_payments(bond: Terms, settlement: int, time: Floats, amount: Floats) -
         start, regular_start = end, True
         n += 1
         count += 1
-    amount[count - 1] += PRINCIPAL
+    amount[count - 1] += bond["principal"]
     return count

@@ -1,17 +1,25 @@
 """Every known bond, by row."""
 
 from collections.abc import Iterable
-from functools import cached_property
+from dataclasses import dataclass
 
 import numpy as np
 
 from models.arrays import Flags, Ints, Records
 from models.bonds.bond import Bond
-from models.bonds.eligibility import exclusion
 from models.bonds.key_index import KeyIndex
-from models.bonds.left_out import USED
+from models.bonds.left_out import CODE, USED, exclusion
 from models.bonds.on_the_run import superseded_on
-from models.bonds.terms import terms_of
+from models.bonds.terms import TIERS, floats_from, terms_of
+
+
+@dataclass(frozen=True, slots=True)
+class Universe:
+    """For each row of a table, what its terms alone decide."""
+
+    exclusion: Ints  # a code of models.bonds.left_out
+    resets: Flags  # it is valued to the day on which its coupon starts to float
+    superseded: Ints  # the day on which it goes off the run
 
 
 class BondTable:
@@ -23,8 +31,7 @@ class BondTable:
         self.issuers: list[str] = sorted({bond.issuer for bond in self.bonds})
         self._issuer_index = {name: i for i, name in enumerate(self.issuers)}
         self.issuer: Ints = np.array([self._issuer_index[b.issuer] for b in self.bonds], dtype=np.int64)
-        self.exclusion: Ints = np.array([exclusion(bond) for bond in self.bonds], dtype=np.int64)
-        self.is_callable: Flags = np.array([b.redemption == "callable" for b in self.bonds], dtype=np.bool_)
+        self._universes: dict[tuple[bool, bool], Universe] = {}
 
         keys = self.terms["key"]
         self._keys = KeyIndex(keys)
@@ -46,12 +53,15 @@ class BondTable:
             return np.empty(0, dtype=np.int64)
         return self._by_issuer[self._issuer_starts[i] : self._issuer_starts[i + 1]].copy()
 
-    @cached_property
-    def superseded(self) -> Ints:
-        """The day on which each bond goes off the run."""
-        return superseded_on(self.terms, self.issuer, self.exclusion == USED)
-
-    @cached_property
-    def superseded_by_bullet(self) -> Ints:
-        """The same in the strict universe, where a callable bond displaces nothing."""
-        return superseded_on(self.terms, self.issuer, (self.exclusion == USED) & ~self.is_callable)
+    def universe(self, *, plain: bool, strict: bool) -> Universe:
+        """`plain` is the senior bonds with a fixed coupon, and `strict` those of them with no call."""
+        if (plain, strict) not in self._universes:
+            codes = np.array([exclusion(b, plain=plain or strict) for b in self.bonds], dtype=np.int64)
+            if strict:
+                is_callable = np.array([b.redemption == "callable" for b in self.bonds], dtype=np.bool_)
+                codes[(codes == USED) & is_callable] = CODE["callable"]
+            resets = np.array([floats_from(b) is not None for b in self.bonds], dtype=np.bool_)
+            rivals = self.issuer * len(TIERS) + self.terms["tier"]
+            superseded = superseded_on(self.terms, rivals, codes == USED)
+            self._universes[plain, strict] = Universe(codes, resets, superseded)
+        return self._universes[plain, strict]

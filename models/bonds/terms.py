@@ -1,16 +1,25 @@
 """A bond's terms as one numeric record, which kernels can read."""
 
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, get_args
 
 import numpy as np
 
 from models.arrays import Records
-from models.bonds.bond import Bond, bond_key
+from models.bonds.bond import Bond, Seniority, bond_key
 from models.bonds.day_count import DAY_COUNT_CODE
 from models.days import NO_DAY
 
 Terms: TypeAlias = Any
 """One element of a `TERMS` array."""
+
+PAR = 100.0
+SHORTEST_DAYS = 92  # with less to run, a cent of price is many basis points of spread
+TIERS: tuple[Seniority, ...] = get_args(Seniority)
+SENIOR, SECURED, SUBORDINATED = range(len(TIERS))
+
+_SHORTEST_FIXED_DAYS = (
+    300  # a call that opens sooner after issue is a make-whole, and says nothing of a reset
+)
 
 TERMS = np.dtype(
     [
@@ -18,32 +27,51 @@ TERMS = np.dtype(
         ("coupon", "<f8"),  # percent; 0 for a zero-coupon bond
         ("amount", "<f8"),  # dollars; 0 is unknown
         ("call_price", "<f8"),  # 0 is unknown
-        ("maturity", "<i8"),
+        ("principal", "<f8"),  # repaid at `maturity`, per 100
+        ("maturity", "<i8"),  # the date valued to, which may be that of a reset or a call
+        ("schedule_end", "<i8"),  # where the fixed coupons end if the bond is not called
         ("dated_date", "<i8"),  # this and the other dates are NO_DAY if absent
         ("first_coupon", "<i8"),
         ("call_date", "<i8"),
         ("default_date", "<i8"),
         ("frequency", "<i8"),
         ("day_count", "<i8"),  # models.bonds.day_count.DAY_COUNT_CODE
+        ("tier", "<i8"),  # a place in TIERS
     ]
 )
 
 
+def floats_from(bond: Bond) -> int | None:
+    """When a fixed-to-float bond's fixed coupon ends. None for any other bond, or if that is not known."""
+    if bond.coupon_type in ("fixed", "variable") and bond.reset_date is not None:
+        return min(bond.reset_date, bond.maturity)
+    if bond.coupon_type != "variable" or bond.call_date is None:
+        return None
+    is_make_whole = bond.dated_date is not None and bond.call_date < bond.dated_date + _SHORTEST_FIXED_DAYS
+    return None if is_make_whole else min(bond.call_date, bond.maturity)
+
+
 def terms_of(bonds: list[Bond]) -> Records:
-    records = [
-        (
-            bond_key(bond.cusip),
-            0.0 if bond.coupon_type == "zero" else bond.coupon,
-            bond.amount or 0.0,
-            bond.call_price or 0.0,
-            bond.maturity,
-            NO_DAY if bond.dated_date is None else bond.dated_date,
-            NO_DAY if bond.first_coupon is None else bond.first_coupon,
-            NO_DAY if bond.call_date is None else bond.call_date,
-            NO_DAY if bond.default_date is None else bond.default_date,
-            bond.frequency,
-            DAY_COUNT_CODE[bond.day_count],
-        )
-        for bond in bonds
-    ]
-    return np.array(records, dtype=TERMS)
+    """A fixed-to-float bond is repaid at par on its reset date, as the market assumes."""
+    return np.array([_record(bond) for bond in bonds], dtype=TERMS)
+
+
+def _record(bond: Bond) -> tuple[float, ...]:
+    reset = floats_from(bond)
+    end = bond.maturity if reset is None else reset
+    return (
+        bond_key(bond.cusip),
+        0.0 if bond.coupon_type == "zero" else bond.coupon,
+        bond.amount or 0.0,
+        bond.call_price or 0.0,
+        PAR,
+        end,
+        end,
+        NO_DAY if bond.dated_date is None else bond.dated_date,
+        NO_DAY if bond.first_coupon is None else bond.first_coupon,
+        NO_DAY if bond.call_date is None else bond.call_date,
+        NO_DAY if bond.default_date is None else bond.default_date,
+        bond.frequency,
+        DAY_COUNT_CODE[bond.day_count],
+        TIERS.index(bond.seniority),
+    )

@@ -1,29 +1,47 @@
-"""Yield to maturity as the market quotes it. The filters work in Z-spreads and do not need it."""
+"""Yields as the market quotes them: on each bond's own day count, and compounded as often as it pays.
+
+They are fractions, to the date that the terms are valued to. A bond that pays only at maturity compounds
+twice a year. Only files need them: the filters work in Z-spreads.
+"""
 
 import numpy as np
 
-from models.arrays import Floats, Records
-from models.bonds.schedule import (
-    DAYS_A_YEAR,
-    accrued_interest,
-    first_settlement,
-    most_payments,
-    write_payments,
-    years_to,
-)
-from models.bonds.z_spread import solve_spread
+from models.arrays import Floats, Ints, Records
+from models.bonds.cash_flows import CashFlows, payments
+from models.bonds.z_spread import clean_prices, z_spreads
+from models.days import NO_DAY
 
 
-def yields_to_maturity(terms: Records, clean: Floats, settlement: int) -> Floats:
-    """Fractions, on each bond's own day count and compounded at its frequency; twice a year if that is 0."""
-    yields = np.empty(len(terms))
-    for i, bond in enumerate(terms):
-        settles = first_settlement(bond, settlement)
-        time, amount = np.empty((2, most_payments(bond, settles)))
-        count = write_payments(bond, settles, time, amount)
-        paid = settles + np.rint(time[:count] * DAYS_A_YEAR).astype(np.int64)
-        years = np.array([years_to(bond, settles, day) for day in paid], dtype=np.float64)
-        rate, _ = solve_spread(years, amount[:count], clean[i] + accrued_interest(bond, settlement, settles))
-        periods = bond["frequency"] or 2
-        yields[i] = periods * np.expm1(rate / periods)
-    return yields
+def yields_at(terms: Records, clean: Floats, settlement: Ints | int) -> tuple[Floats, Floats]:
+    """Each bond's yield at that price, and its modified duration. NaN if it has matured."""
+    rate, duration = z_spreads(_on_own_day_count(terms, settlement), clean)
+    periods = _periods(terms)
+    with np.errstate(over="ignore"):
+        return periods * np.expm1(rate / periods), duration * np.exp(-rate / periods)
+
+
+def prices_at(terms: Records, yields: Floats, settlement: Ints | int) -> Floats:
+    """The clean price that gives each yield. NaN if there is none."""
+    periods = _periods(terms)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        rate = periods * np.log1p(yields / periods)
+    return clean_prices(_on_own_day_count(terms, settlement), rate)
+
+
+def _periods(terms: Records) -> Ints:
+    return np.where(terms["frequency"] > 0, terms["frequency"], 2)
+
+
+def _on_own_day_count(terms: Records, settlement: Ints | int) -> CashFlows:
+    """A bond with a coupon of 1 and no principal pays the length in years of each of its periods."""
+    settles = np.full(len(terms), settlement, dtype=np.int64)
+    unit = terms.copy()
+    unit["coupon"], unit["principal"], unit["default_date"] = 1, 0, NO_DAY
+    periods = payments(unit, NO_DAY, settles)
+    starts, counts = periods.flow_starts, np.diff(periods.flow_starts)
+    elapsed = np.cumsum(np.append(0.0, periods.flow_amount))
+    years = elapsed[1:] - np.repeat(elapsed[starts[:-1]] + periods.accrued, counts)
+    amount = periods.flow_amount * np.repeat(terms["coupon"], counts)
+    amount[starts[1:][counts > 0] - 1] += terms["principal"][counts > 0]
+    is_flat = (terms["default_date"] != NO_DAY) & (terms["default_date"] <= settles)
+    return CashFlows(starts, years, amount, amount, np.where(is_flat, 0.0, periods.accrued * terms["coupon"]))

@@ -6,7 +6,7 @@ import numpy as np
 
 from models.arrays import Floats, Ints
 from models.bonds.cash_flows import CashFlows
-from models.compiled import kernel
+from models.compiled import kernel, routine
 
 
 def z_spreads(flows: CashFlows, clean: Floats) -> tuple[Floats, Floats]:
@@ -20,8 +20,8 @@ def clean_prices(flows: CashFlows, z: Floats) -> Floats:
     return _value_each(flows.flow_starts, flows.flow_time, flows.flow_value, spreads) - flows.accrued
 
 
-@kernel
-def solve_spread(time: Floats, value: Floats, dirty: float) -> tuple[float, float]:
+@routine
+def _solve(time: Floats, value: Floats, dirty: float) -> tuple[float, float]:
     """The z for which Σ value · exp(-z · time) = dirty, and the duration there.
 
     The logarithm of the sum is convex and falls with z, so Newton's method converges from any start.
@@ -49,7 +49,7 @@ def _solve_each(starts: Ints, time: Floats, value: Floats, dirty: Floats) -> tup
     z, duration = np.empty(len(dirty)), np.empty(len(dirty))
     for i in range(len(dirty)):
         first, end = starts[i], starts[i + 1]
-        z[i], duration[i] = solve_spread(time[first:end], value[first:end], dirty[i])
+        z[i], duration[i] = _solve(time[first:end], value[first:end], dirty[i])
     return z, duration
 
 

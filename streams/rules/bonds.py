@@ -15,7 +15,7 @@ from models.days import iso, to_day
 from models.prints.record import MAX_PRICE
 from streams.rules.identifiers import normalise_cusip
 
-DATE_FIELDS = ("maturity", "dated_date", "first_coupon", "call_date", "default_date")
+DATE_FIELDS = ("maturity", "dated_date", "first_coupon", "call_date", "default_date", "reset_date")
 NEVER = to_day("2200-01-01")  # stands for a perpetual's maturity; any later date is read as this
 SMALL_COUPON = 0.2  # below this, a fraction is likelier than a percentage
 _MAX_COUPON = 50.0
@@ -97,6 +97,8 @@ def parse_bond(fields: Mapping[str, object]) -> Bond:
         call_price=_number(fields, "call_price") or None,
         default_date=_day(fields, "default_date"),
         currency=_text(fields, "currency").upper() or "USD",
+        reset_date=_day(fields, "reset_date"),
+        sector=_text(fields, "sector") or None,
     )
     _check_agreement(bond)
     return bond

@@ -5,7 +5,7 @@ import pytest
 import QuantLib as ql
 
 from models.bonds.terms import terms_of
-from models.bonds.yields import yields_to_maturity
+from models.bonds.yields import yields_at
 from models.bonds.z_spread import z_spreads
 from models.days import to_date, to_day
 from models.treasury.quote import TreasuryQuote
@@ -101,6 +101,6 @@ def test_yields_agree_with_quantlib(day_count, frequency):
             continue  # QuantLib's coupons across February are unequal
         rate = rng.uniform(0, 0.2)
         price = theirs.cleanPrice(rate, theirs.dayCounter(), ql.Compounded, frequency, settlement)
-        ours = yields_to_maturity(terms_of([terms]), np.array([price]), day_of(settlement))
+        ours = yields_at(terms_of([terms]), np.array([price]), day_of(settlement))[0]
         assert ours[0] == pytest.approx(rate, abs=1e-9), terms
         compared += 1

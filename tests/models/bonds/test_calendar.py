@@ -24,6 +24,14 @@ from models.days import iso, to_date, to_day
         ("2024-05-28", "2024-05-29"),
         ("2024-11-08", "2024-11-12"),
         ("2024-06-01", "2024-06-03"),
+        # A Good Friday with an early close is a trading day on which nothing settles.
+        ("2026-04-02", "2026-04-06"),
+        ("2026-04-03", "2026-04-06"),
+        ("2023-04-05", "2023-04-10"),
+        ("2023-04-06", "2023-04-11"),
+        ("2021-03-31", "2021-04-05"),
+        ("2015-03-31", "2015-04-06"),
+        ("2007-04-03", "2007-04-09"),
     ],
 )
 def test_settlement_follows_the_convention_of_the_trade_date(traded, settles):

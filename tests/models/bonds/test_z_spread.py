@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from models.bonds.terms import terms_of
-from models.bonds.yields import yields_to_maturity
+from models.bonds.yields import yields_at
 from models.bonds.z_spread import clean_prices, z_spreads
 from models.days import to_day
 from tests.models.builders import DAY, bond, flows_of, quote
@@ -50,11 +50,9 @@ def test_a_matured_bond_has_neither_spread_nor_price():
 
 def test_the_yield_of_a_deep_discount_bond():
     terms = terms_of([bond(coupon=9, maturity="2031-08-15")])
-    assert yields_to_maturity(terms, np.array([58.4]), to_day("2018-04-25")) == pytest.approx(
-        0.16961, abs=5e-6
-    )
+    assert yields_at(terms, np.array([58.4]), to_day("2018-04-25"))[0] == pytest.approx(0.16961, abs=5e-6)
 
 
 def test_a_zero_coupon_yield_compounds_twice_a_year():
     terms = terms_of([bond(coupon=0, frequency=0, maturity="2034-06-04")])
-    assert yields_to_maturity(terms, np.array([100 / 1.025**20]), DAY + 1) == pytest.approx(0.05)
+    assert yields_at(terms, np.array([100 / 1.025**20]), DAY + 1)[0] == pytest.approx(0.05)
