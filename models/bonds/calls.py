@@ -32,12 +32,12 @@ class Worst:
     doubt: Floats  # the deviation that the call adds to the Z-spread, as a fraction
 
 
-def to_call(terms: Records, day: int) -> tuple[Ints, Records]:
+def to_call(terms: Records, settlement: Ints | int) -> tuple[Ints, Records]:
     """The places of the bonds whose call matters, and their terms if called at the first chance."""
     places = np.flatnonzero((terms["call_price"] > 0) & (terms["call_date"] != NO_DAY))
     if not len(places):
         return places, terms[:0]
-    call = np.maximum(terms["call_date"][places], settlement_day(day) + CALL_NOTICE_DAYS)
+    call = np.maximum(terms["call_date"], settlement + CALL_NOTICE_DAYS)[places]
     early = terms["maturity"][places] - call > PAR_CALL_DAYS
     called = terms.take(places[early])
     called["maturity"], called["principal"] = call[early], called["call_price"]
@@ -48,7 +48,7 @@ def to_worst(terms: Records, clean: Floats, day: int) -> Worst:
     """Each bond as the market values it at that price. `terms` is not changed."""
     called, too_near = np.zeros((2, len(terms)), np.bool_)
     doubt = np.zeros(len(terms))
-    places, if_called = to_call(terms, day)
+    places, if_called = to_call(terms, settlement_day(day))
     if len(places):
         call_yield, call_duration = z_spreads(payments(if_called, day), clean[places])
         final_yield, final_duration = z_spreads(payments(terms.take(places), day), clean[places])
@@ -86,7 +86,7 @@ def prices_to_worst(terms: Records, day: int, price: Callable[[Ints, Records], F
     so it may give the ends of a band as further rows.
     """
     prices = price(np.arange(len(terms)), terms)
-    places, if_called = to_call(terms, day)
+    places, if_called = to_call(terms, settlement_day(day))
     if len(places):
         prices[..., places] = np.minimum(prices[..., places], price(places, if_called))
     return prices

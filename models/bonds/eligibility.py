@@ -30,6 +30,23 @@ def screen_bonds(
     return codes
 
 
+def curve_tiers(bonds: BondTable, rows: Ints, starts: Ints, day: int) -> Ints:
+    """The tier that each issuer's curve describes: the first in `TIERS` of its usable bonds.
+
+    Issuer i traded `rows[starts[i]:starts[i + 1]]`. Of its other bonds, only those outstanding on `day`
+    count, so that a later issue changes nothing before it exists.
+    """
+    if not len(rows):
+        return np.empty(0, dtype=np.int64)
+    tiers: Ints = np.minimum.reduceat(bonds.terms["tier"][rows], starts[:-1])
+    if len(unsure := np.flatnonzero(tiers != SENIOR)):
+        others, places = bonds.siblings(bonds.issuer[rows[starts[unsure]]])
+        usable = screen_bonds(bonds, others, day, strict=False, on_the_run=False, plain=False) == USED
+        usable &= bonds.terms["dated_date"][others] <= day
+        np.minimum.at(tiers, unsure[places[usable]], bonds.terms["tier"][others[usable]])
+    return tiers
+
+
 def trading_to_call(terms: Records, flows: CashFlows, clean: Floats, day: int) -> Flags:
     """Whether each price gives a lower yield to the bond's call than to its maturity."""
     return to_worst(terms, clean, day).called

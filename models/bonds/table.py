@@ -53,6 +53,13 @@ class BondTable:
             return np.empty(0, dtype=np.int64)
         return self._by_issuer[self._issuer_starts[i] : self._issuer_starts[i + 1]].copy()
 
+    def siblings(self, issuers: Ints) -> tuple[Ints, Ints]:
+        """All the rows of these issuers, and for each row its issuer's place among them."""
+        first = self._issuer_starts[issuers]
+        counts = self._issuer_starts[issuers + 1] - first
+        places = np.repeat(np.arange(len(issuers)), counts)
+        return self._by_issuer[np.arange(len(places)) + (first - counts.cumsum() + counts)[places]], places
+
     def universe(self, *, plain: bool, strict: bool) -> Universe:
         """`plain` is the senior bonds with a fixed coupon, and `strict` those of them with no call."""
         if (plain, strict) not in self._universes:

@@ -7,7 +7,10 @@ twice a year. Only files need them: the filters work in Z-spreads.
 import numpy as np
 
 from models.arrays import Floats, Ints, Records
+from models.bonds.calls import to_call
 from models.bonds.cash_flows import CashFlows, payments
+from models.bonds.left_out import USED
+from models.bonds.table import BondTable
 from models.bonds.z_spread import clean_prices, z_spreads
 from models.days import NO_DAY
 
@@ -26,6 +29,24 @@ def prices_at(terms: Records, yields: Floats, settlement: Ints | int) -> Floats:
     with np.errstate(invalid="ignore", divide="ignore"):
         rate = periods * np.log1p(yields / periods)
     return clean_prices(_on_own_day_count(terms, settlement), rate)
+
+
+def prices_from_yields(
+    bonds: BondTable, rows: Ints, yields: Floats, settlement: Ints, *, to_worst: bool
+) -> Floats:
+    """The clean prices for quoted yields to worst, or to the stated maturity.
+
+    NaN where the payments are not known, as those after a fixed-to-float bond's reset are not.
+    """
+    terms, universe = bonds.terms.take(rows), bonds.universe(plain=False, strict=False)
+    prices = prices_at(terms, yields, settlement)
+    if to_worst:
+        places, if_called = to_call(terms, settlement)
+        prices[places] = np.minimum(prices[places], prices_at(if_called, yields[places], settlement[places]))
+    else:
+        prices[universe.resets[rows]] = np.nan
+    prices[universe.exclusion[rows] != USED] = np.nan
+    return prices
 
 
 def _periods(terms: Records) -> Ints:
