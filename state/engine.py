@@ -11,7 +11,7 @@ from models.settings import ModelSettings
 from models.treasury.quote import TreasuryQuote
 from state.alerts.episodes import EMPTY, Watch
 from state.alerts.settings import AlertSettings
-from state.step import MEASURES, Step
+from state.step import CURVE_ROWS, Step
 
 
 class Engine:
@@ -36,18 +36,16 @@ class Engine:
     ) -> DayEstimates:
         """Step every issuer of `prints`, which must be all of its live prints on `day`."""
         found = self.estimator.step(day, prints, bonds, treasury, self.state, ready)
-        curves = np.stack([getattr(found, measure) for measure in MEASURES], axis=1, dtype=np.float64)
+        curves = np.stack([getattr(found, name) for name in CURVE_ROWS], axis=1, dtype=np.float64)
         starts, print_counts, bond_counts = found.starts.tolist(), found.prints.tolist(), found.bonds.tolist()
+        tiers = found.tier.tolist()
         readings = self.watch.readings(found, int(trading_index(np.array([day]))[0]))
         for i, issuer in enumerate(found.issuers):
             steps = self.steps.setdefault(issuer, [])
             alerts = self.watch.step(issuer, steps[-1].alerts if steps else EMPTY, readings[i])
             marks = found.marks[starts[i] : starts[i + 1]]
-            steps.append(
-                Step(
-                    day, treasury, print_counts[i], bond_counts[i], curves[i], marks, found.states[i], alerts
-                )
-            )
+            counts = print_counts[i], bond_counts[i]
+            steps.append(Step(day, treasury, *counts, curves[i], marks, found.states[i], alerts, tiers[i]))
         return found
 
     def on(self, day: int) -> dict[str, Step]:

@@ -8,6 +8,7 @@ from models.treasury.quote import TreasuryQuote
 from state.alerts.episodes import Memory
 
 MEASURES = ("spread_bp", "lower_bp", "upper_bp", "risk", "default_probability", "extrapolated")
+CURVE_ROWS = (*MEASURES, "move_sd_bp")
 
 
 class Step(msgspec.Struct, frozen=True, gc=False):
@@ -15,20 +16,25 @@ class Step(msgspec.Struct, frozen=True, gc=False):
     treasury: TreasuryQuote
     prints: int
     bonds: int
-    curve: Floats  # a row for each of MEASURES, a column for each tenor
+    curve: Floats  # a row for each of CURVE_ROWS, a column for each tenor
     marks: Records  # the bonds that traded
     state: State
     alerts: Memory
+    tier: int  # the seniority that the curve describes
+
+    @property
+    def move_sd_bp(self) -> Floats:
+        row: Floats = self.curve[-1]
+        return row
 
     def same_curve(self, other: "Step") -> bool:
-        return (self.treasury.day, self.prints, self.bonds) == (
-            other.treasury.day,
-            other.prints,
-            other.bonds,
-        ) and self.curve.tobytes() == other.curve.tobytes()
+        return self._published() == other._published()
 
     def detached(self) -> "Step":
         """A copy that does not keep a whole day's arrays alive."""
         return msgspec.structs.replace(
             self, curve=self.curve.copy(), marks=self.marks.copy(), state=self.state.copy()
         )
+
+    def _published(self) -> tuple[object, ...]:
+        return self.treasury.day, self.prints, self.bonds, self.tier, self.curve.tobytes()

@@ -2,10 +2,11 @@
 
 import orjson
 
+from models.bonds.terms import TIERS
 from models.days import iso
 from models.settings import ModelSettings
 from state.shard import Status
-from state.step import MEASURES, Step
+from state.step import CURVE_ROWS, Step
 
 
 class CurveWriter:
@@ -22,11 +23,11 @@ class CurveWriter:
             "prints": step.prints if step else 0, "bonds": step.bonds if step else 0, "tenors": self._tenors,
         }  # fmt: skip
         if step:
-            fields.update(zip(MEASURES, step.curve.tolist(), strict=True))
-            fields["extrapolated"] = (step.curve[-1] > 0).tolist()
+            arrays = dict(zip(CURVE_ROWS, step.curve.tolist(), strict=True))
+            arrays["extrapolated"] = list(map(bool, arrays["extrapolated"]))
         else:
-            fields.update(dict.fromkeys(MEASURES, self._nulls))
-        return orjson.dumps(fields)
+            arrays = dict.fromkeys(CURVE_ROWS, self._nulls)
+        return orjson.dumps({**fields, **arrays, "seniority": step and TIERS[step.tier]})
 
 
 def whole(tenor: float) -> float:
