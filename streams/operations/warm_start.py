@@ -20,7 +20,7 @@ from streams.settings import Settings
 from streams.worker.batches import WARM_START
 from streams.worker.estimate import Estimate
 from streams.worker.journal import Head, journal_changes
-from streams.worker.stage import Context, Work, new_context
+from streams.worker.stage import Commit, Context, new_context
 
 
 async def warm_start(
@@ -65,9 +65,9 @@ def _run_day(context: Context, stages: list[Estimate], changes: list[Changes], t
         stage.shard.post(owned, np.zeros(len(owned), bool), reference, today.day)
         stage.shard.follow(reference)
         stage.shard.advance(today.day, today.day, provisional=False)
-        stage.collect(work := Work(), time.time())
-        count += work.counts["curves:final"]
-        for field, value in work.changes.items():
+        stage.collect(commit := Commit(), time.time())
+        count += commit.counts["curves:final"]
+        for field, value in commit.changes.items():
             if value:
                 changes[partition][field] = value
             else:

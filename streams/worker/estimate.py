@@ -22,7 +22,7 @@ from streams.new_york import NEW_YORK, new_york_day, today
 from streams.worker.batches import Batch, read_batch
 from streams.worker.forgotten_alerts import ForgottenAlerts
 from streams.worker.outcome_writer import OutcomeWriter
-from streams.worker.stage import Context, Work
+from streams.worker.stage import Commit, Context
 
 _BACKLOG = 100  # batches
 _LONGEST_SILENCE = 5.0  # seconds without provisional curves, under a backlog
@@ -55,10 +55,10 @@ class Estimate:
         }
         return {name: None if day == NO_DAY else iso(day) for name, day in days.items()}
 
-    def process(self, records: Sequence[Any], offset: int, lag: int | None, now: float) -> Work | None:
-        shard, watermarks, work = self.shard, self._watermarks, Work()
+    def process(self, records: Sequence[Any], offset: int, lag: int | None, now: float) -> Commit | None:
+        shard, watermarks, commit = self.shard, self._watermarks, Commit()
         shard.follow(self._reference)
-        self._post(self._batches(records, work))
+        self._post(self._batches(records, commit))
         shard.follow(self._reference)  # a new day needs its Treasury curve
         behind = (lag or 0) > _BACKLOG or any(source.behind for source in watermarks.sources)
         provisional = not behind or now - self._up_to_date_at >= _LONGEST_SILENCE
@@ -69,29 +69,29 @@ class Estimate:
         shard.advance(max(watermarks.closed(now), self._closed_by_clock(now)), floor, provisional)
         if not behind:
             shard.expire_cancels()
-        self.collect(work, now, caught_up=lag == 0 and not behind)
+        self.collect(commit, now, caught_up=lag == 0 and not behind)
         # The three fields that are always written say nothing new by themselves.
-        changed = work.outbox or len(work.changes) > 3 or window != (shard.closed, shard.floor)
-        return work if records or changed else None
+        changed = commit.outbox or len(commit.changes) > 3 or window != (shard.closed, shard.floor)
+        return commit if records or changed else None
 
-    def collect(self, work: Work, now: float, caught_up: bool = False) -> None:
+    def collect(self, commit: Commit, now: float, caught_up: bool = False) -> None:
         """Turn all that has happened in the shard into messages and writes."""
         outcome = self.shard.take()
-        work.changes |= self._storage.changes(outcome)
-        self._writer.write(outcome, work, now)
+        commit.changes |= self._storage.changes(outcome)
+        self._writer.write(outcome, commit, now)
         if caught_up:
-            self._writer.retract_forgotten(work, now)
-        work.changes["state", "forgotten"] = self._forgotten.encode()
-        work.changes["state", "progress"] = pack((self._writer.sequence, self._watermarks.sources))
+            self._writer.retract_forgotten(commit, now)
+        commit.changes["state", "forgotten"] = self._forgotten.encode()
+        commit.changes["state", "progress"] = pack((self._writer.sequence, self._watermarks.sources))
 
-    def _batches(self, records: Sequence[Any], work: Work) -> Iterator[Batch]:
+    def _batches(self, records: Sequence[Any], commit: Commit) -> Iterator[Batch]:
         for record in records:
             try:
                 batch = read_batch(record.value)
             except ValueError:
                 place = f"{self._settings.prefix}.batches", self._partition, record.offset, NO_ITEM
                 detail = "only workers may write to this topic"
-                work.reject("not_a_batch", reject_message("not_a_batch", detail, *place, record.value))
+                commit.reject("not_a_batch", reject_message("not_a_batch", detail, *place, record.value))
                 continue
             if batch.warm_start:
                 raise Incompatible(

@@ -9,7 +9,7 @@ from streams.messages.rejects import entry_message, reject_message
 from streams.messages.spreads import CurveWriter
 from streams.worker.batches import address
 from streams.worker.forgotten_alerts import ForgottenAlerts
-from streams.worker.stage import Context, Outgoing, Work
+from streams.worker.stage import Commit, Context, Outgoing
 
 _REFUSALS = {
     "too_late": "its day has left the revision window",
@@ -28,31 +28,31 @@ class OutcomeWriter:
         self._curves = CurveWriter(context.settings)
         self.sequence, self._forgotten = sequence, forgotten
 
-    def write(self, outcome: Outcome, work: Work, now: float) -> None:
+    def write(self, outcome: Outcome, commit: Commit, now: float) -> None:
         if outcome.curves or outcome.alerts:
             # Microseconds, so that sequences go on rising even if Redis forgets the last one.
             self.sequence = max(self.sequence, int(now * 1e6))
-        work.counts.update(outcome.counts)
-        self._write_curves(outcome, work)
-        self._write_alerts(outcome, work)
-        self._write_rejects(outcome, work)
+        commit.counts.update(outcome.counts)
+        self._write_curves(outcome, commit)
+        self._write_alerts(outcome, commit)
+        self._write_rejects(outcome, commit)
         for entries in outcome.moved:
-            work.outbox += address(entries, self._reference, handed_over=True)
+            commit.outbox += address(entries, self._reference, handed_over=True)
 
-    def retract_forgotten(self, work: Work, now: float) -> None:
+    def retract_forgotten(self, commit: Commit, now: float) -> None:
         for alert in self._forgotten.retractions():
             self.sequence = max(self.sequence + 1, int(now * 1e6))
             message = orjson.dumps(alert | {"sequence": self.sequence})
-            work.outbox.append(Outgoing("alerts", None, str(alert["issuer"]).encode(), message))
-            work.counts["alerts:retracted"] += 1
+            commit.outbox.append(Outgoing("alerts", None, str(alert["issuer"]).encode(), message))
+            commit.counts["alerts:retracted"] += 1
 
-    def _write_curves(self, outcome: Outcome, work: Work) -> None:
+    def _write_curves(self, outcome: Outcome, commit: Commit) -> None:
         newest = {}
         for issuer, day, status, step in outcome.curves:
             self.sequence += 1
             message = self._curves.message(issuer, day, status, self.sequence, step)
-            work.outbox.append(Outgoing("spreads", None, issuer.encode(), message))
-            work.counts[f"curves:{status}"] += 1
+            commit.outbox.append(Outgoing("spreads", None, issuer.encode(), message))
+            commit.counts[f"curves:{status}"] += 1
             newest[issuer] = step, message
         for issuer, (step, message) in newest.items():
             steps = self._shard.engine.steps.get(issuer)
@@ -61,25 +61,25 @@ class OutcomeWriter:
                 status = "final" if step.day <= self._shard.closed else "provisional"
                 message = self._curves.message(issuer, step.day, status, self.sequence, step)
             if not steps:
-                work.changes["latest", issuer] = None
+                commit.changes["latest", issuer] = None
             elif step and step.day == steps[-1].day:
-                work.changes["latest", issuer] = encode_latest(message, step)
+                commit.changes["latest", issuer] = encode_latest(message, step)
 
-    def _write_alerts(self, outcome: Outcome, work: Work) -> None:
+    def _write_alerts(self, outcome: Outcome, commit: Commit) -> None:
         for notice, prints in outcome.alerts:
             self._forgotten.told_again(notice.episode.id)
             self.sequence += 1
             rule = self._shard.engine.watch.rules.get(notice.episode.rule)
             provisional = notice.episode.day > self._shard.closed
             message = alert_message(notice, rule, self.sequence, provisional, prints, self._shard.terms.bonds)
-            work.outbox.append(Outgoing("alerts", None, notice.issuer.encode(), message))
-            work.counts[f"alerts:{notice.episode.status if notice.step else 'retracted'}"] += 1
+            commit.outbox.append(Outgoing("alerts", None, notice.issuer.encode(), message))
+            commit.counts[f"alerts:{notice.episode.status if notice.step else 'retracted'}"] += 1
 
-    def _write_rejects(self, outcome: Outcome, work: Work) -> None:
+    def _write_rejects(self, outcome: Outcome, commit: Commit) -> None:
         topic = f"{self._settings.prefix}.prints"
         for reason, entries in outcome.refused:
             for entry in entries:
                 bond = self._reference.bonds.get(int(entry["bond"]))
                 position = int(entry["partition"]), int(entry["offset"]), int(entry["item"])
                 original = entry_message(entry, bond.cusip if bond else None)
-                work.reject(reason, reject_message(reason, _REFUSALS[reason], topic, *position, original))
+                commit.reject(reason, reject_message(reason, _REFUSALS[reason], topic, *position, original))

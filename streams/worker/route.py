@@ -18,7 +18,7 @@ from streams.messages.prints import PrintReader
 from streams.messages.rejects import reject_message
 from streams.new_york import new_york_day
 from streams.worker.batches import address
-from streams.worker.stage import Context, Work
+from streams.worker.stage import Commit, Context
 
 BACKLOG = 2000  # messages; with more to read, provisional curves would be stale on arrival
 _EXPIRY_SECONDS = 1.0
@@ -39,40 +39,40 @@ class Router:
     def status(self) -> dict[str, Any]:
         return {"waiting": len(self._waiting.waiters)}
 
-    def process(self, records: Sequence[Any], offset: int, lag: int | None, now: float) -> Work | None:
-        work = Work()
-        released, entries = self._release(now), self._read(records, now, work)
+    def process(self, records: Sequence[Any], offset: int, lag: int | None, now: float) -> Commit | None:
+        commit = Commit()
+        released, entries = self._release(now), self._read(records, now, commit)
         for part in released, entries:
             if len(part):
-                work.counts["routed"] += _count_items(part)
+                commit.counts["routed"] += _count_items(part)
                 if len(prints := select(part, part["fate"] == LIVE)):
                     self._time.observe(prints)
                     self._last_dated = now
-        if work.counts["closes"]:
+        if commit.counts["closes"]:
             self._last_dated = now
         if len(released):  # with no source: their old offsets would mark them as a replay
-            work.outbox += address(released, self._reference)
-        self._expire(now, work)
+            commit.outbox += address(released, self._reference)
+        self._expire(now, commit)
         progress = self._progress(lag, now)
-        work.changes = self._waiting.changes()
+        commit.changes = self._waiting.changes()
         report = progress != self._reported or now - self._last_report >= _REPORT_SECONDS
-        if not (records or work.changes or report):
+        if not (records or commit.changes or report):
             return None
         with_offset = msgspec.structs.replace(progress, offset=offset)
-        work.outbox += address(entries, self._reference, self._partition, with_offset, report)
-        work.changes["state", "time"] = pack((self._time, self._closed))
+        commit.outbox += address(entries, self._reference, self._partition, with_offset, report)
+        commit.changes["state", "time"] = pack((self._time, self._closed))
         if report:
             self._reported, self._last_report = progress, now
-        return work
+        return commit
 
-    def _read(self, records: Sequence[Any], now: float, work: Work) -> Records:
+    def _read(self, records: Sequence[Any], now: float, commit: Commit) -> Records:
         """The entries that can go on at once. The others wait, or are rejected."""
         reader = PrintReader(self._partition, new_york_day(now))
         reader.read_messages(records)
         self._closed = max(self._closed, reader.closed)
-        work.counts.update(read=reader.items, closes=reader.closes)
+        commit.counts.update(read=reader.items, closes=reader.closes)
         for offset, item, error, original in reader.bad:
-            self._reject(work, error.reason, error.detail, offset, item, original)
+            self._reject(commit, error.reason, error.detail, offset, item, original)
         entries = reader.entries()
         bonds, days = entries["bond"].tolist(), entries["day"].tolist()
         curveless = {day for day in set(days) if not self._has_curve(day)}
@@ -98,7 +98,7 @@ class Router:
                 reader.read_item(waiter.original, waiter.offset, waiter.item)
         return reader.entries()
 
-    def _expire(self, now: float, work: Work) -> None:
+    def _expire(self, now: float, commit: Commit) -> None:
         settings = self._settings
         expired = [
             (waiter, f"over {settings.wait_prints:,} prints were waiting")
@@ -119,7 +119,7 @@ class Router:
                 reason, cause = "no_treasury_curve", f"no Treasury curve covers {iso(waiter.day)}"
             else:
                 reason, cause = "unknown_bond", "the bonds topic has no terms for this CUSIP"
-            self._reject(work, reason, f"{cause}, and {why}", waiter.offset, waiter.item, waiter.original)
+            self._reject(commit, reason, f"{cause}, and {why}", waiter.offset, waiter.item, waiter.original)
 
     def _passed(self) -> int:
         return max(self._closed, self._time.day - 1)
@@ -141,10 +141,10 @@ class Router:
         )
 
     def _reject(
-        self, work: Work, reason: str, detail: str, offset: int, item: int, original: bytes | None
+        self, commit: Commit, reason: str, detail: str, offset: int, item: int, original: bytes | None
     ) -> None:
         topic = f"{self._settings.prefix}.prints"
-        work.reject(reason, reject_message(reason, detail, topic, self._partition, offset, item, original))
+        commit.reject(reason, reject_message(reason, detail, topic, self._partition, offset, item, original))
 
 
 def _count_items(entries: Records) -> int:
