@@ -16,6 +16,9 @@ from streams.errors import UserError
 Count = Annotated[int, Meta(ge=1)]
 Seconds = Annotated[float, Meta(gt=0)]
 Port = Annotated[int, Meta(ge=0, le=65535)]
+_PAIRS = r"^[A-Za-z]+=[^,\s]+(,\s*[A-Za-z]+=[^,\s]+)*$"
+# Kubernetes sets NAME_PORT=tcp://10.0.0.1:80 for each Service, as Docker does for a link. It is no setting.
+_SERVICE_LINK = re.compile(r"(tcp|udp|sctp)://")
 
 
 class Settings(ModelSettings, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -28,10 +31,15 @@ class Settings(ModelSettings, frozen=True, kw_only=True, forbid_unknown_fields=T
     kafka_ca_file: str | None = None
     kafka_cert_file: str | None = None
     kafka_key_file: str | None = None
-    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] | None = None
+    kafka_sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"] | None = None
     kafka_username: str | None = None
     kafka_password: str | None = None
+    kafka_oauth_url: str | None = None
+    kafka_oauth_scope: str | None = None
+    kafka_oauth_token_file: str | None = None
+    kafka_oauth_extensions: Annotated[str, Meta(pattern=_PAIRS)] | None = None
     redis_password: str | None = None
+    redis_sentinel_password: str | None = None
     redis_ca_file: str | None = None
 
     partitions: Count = 3
@@ -43,6 +51,7 @@ class Settings(ModelSettings, frozen=True, kw_only=True, forbid_unknown_fields=T
     session_timeout: Seconds = 10
     revision_days: Count = 20
     history_days: Count = 400
+    mark_days: Count = 60
     wait_seconds: Seconds = 86_400
     wait_prints: Count = 200_000
     idle_seconds: Seconds = 2
@@ -111,7 +120,8 @@ def _environment(settings: Settings) -> list[tuple[str, tuple[str, ...], object]
     found: list[tuple[str, tuple[str, ...], object]] = []
     for path in paths:
         variable = "SPREADSTREAM_" + "_".join(path).upper()
-        if text := os.environ.get(variable):
+        text = os.environ.get(variable)
+        if text and not (variable.endswith("_PORT") and _SERVICE_LINK.match(text)):
             found.append((variable, path, text.replace(" ", "").split(",") if path == ("tenors",) else text))
     return found
 

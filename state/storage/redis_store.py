@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from importlib.resources import files
 from typing import Any, Literal, TypeAlias, get_args
 
+from redis.exceptions import ResponseError
+
 Client: TypeAlias = Any  # redis.asyncio.Redis or RedisCluster, which share no typed base
-Hash = Literal["state", "bonds", "cusips", "latest", "history"]
+Hash = Literal["state", "bonds", "cusips", "latest", "history", "days"]
 Changes: TypeAlias = dict[tuple[Hash, str], bytes | None]  # None deletes the field
 
 HASHES: tuple[Hash, ...] = get_args(Hash)
@@ -43,7 +45,14 @@ class PartitionStore:
         arguments: list[bytes | str | int] = [self._token, self._next_token]
         for (name, field), value in changes.items():
             arguments += (HASHES.index(name) + 1, field, value or b"")
-        if not await self._commit(keys=list(self.keys.values()), args=arguments):
+        try:
+            accepted = await self._commit(keys=list(self.keys.values()), args=arguments)
+        except ResponseError:
+            # After a failover, open connections stay on the demoted node. A new one finds the new primary.
+            if pool := getattr(self._client, "connection_pool", None):  # a cluster's client is redirected
+                await pool.disconnect(inuse_connections=False)
+            raise
+        if not accepted:
             raise Fenced
         self._token, self._next_token = self._next_token, _new_token()
 

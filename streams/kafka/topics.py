@@ -1,6 +1,7 @@
 """The topics: their names, and how they are created."""
 
 import asyncio
+import logging
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -10,6 +11,8 @@ from aiokafka.errors import KafkaError, TopicAlreadyExistsError, for_code
 from streams.errors import UserError
 from streams.kafka.connection import admin
 from streams.settings import Settings
+
+log = logging.getLogger(__name__)
 
 # Room for an input message of 1 MB, and for a reject that quotes one.
 MAX_MESSAGE_BYTES = 2 * 2**20
@@ -56,20 +59,30 @@ class Topics:
     def rejects(self) -> str:
         return f"{self.prefix}.rejects"
 
+    @property
+    def optional(self) -> tuple[str, str]:
+        """Those of the market stage. Without them a deployment still publishes spreads and alerts."""
+        return self.market, self.marks
+
 
 async def ensure_topics(settings: Settings) -> dict[str, int]:
     """Create the missing topics and leave the others as they are. Returns the partitions of each.
 
-    Several processes may do this at once.
+    An optional topic that cannot be created is left out. Several processes may do this at once.
     """
+    optional = Topics(settings.prefix).optional
     async with admin(settings) as client:
         try:
             brokers = len((await client.describe_cluster())["brokers"])
             wanted = _wanted(settings, settings.replication or min(3, brokers))
             existing = set(await client.list_topics())
-            if missing := [topic for topic in wanted if topic.name not in existing]:
-                await _create(client, missing)
-            return await _once_listed(client, [topic.name for topic in wanted], settings.connect_timeout)
+            refused = await _create(client, [topic for topic in wanted if topic.name not in existing])
+            for name, cause in refused.items():
+                if name not in optional:
+                    raise UserError(f"Cannot create the topic {name}: {cause}")
+                log.info("not_created", extra={"topic": name, "cause": cause})
+            names = [topic.name for topic in wanted if topic.name not in refused]
+            return await _once_listed(client, names, settings.connect_timeout)
         except KafkaError as error:
             raise UserError(
                 f"Kafka at {settings.broker} did not describe its topics ({error}). "
@@ -104,14 +117,19 @@ def _wanted(settings: Settings, replication: int) -> list[NewTopic]:
         topic(topics.spreads, settings.partitions, days, settings.compact_spreads),
         topic(topics.alerts, 1, days),
         topic(topics.rejects, 1, days),
+        topic(topics.market, 1, days),
+        topic(topics.marks, 1, days),
     ]
 
 
-async def _create(client: AIOKafkaAdminClient, topics: list[NewTopic]) -> None:
-    for name, code, *detail in (await client.create_topics(topics)).topic_errors:
-        if code not in (0, TopicAlreadyExistsError.errno):
-            cause = detail[0] if detail and detail[0] else for_code(code).__name__
-            raise UserError(f"Cannot create the topic {name}: {cause}")
+async def _create(client: AIOKafkaAdminClient, topics: list[NewTopic]) -> dict[str, str]:
+    """Returns the cause for each topic that the broker refused."""
+    errors = (await client.create_topics(topics)).topic_errors if topics else []
+    return {
+        name: detail[0] if detail and detail[0] else for_code(code).__name__
+        for name, code, *detail in errors
+        if code not in (0, TopicAlreadyExistsError.errno)
+    }
 
 
 async def _once_listed(client: AIOKafkaAdminClient, names: list[str], seconds: float) -> dict[str, int]:

@@ -37,7 +37,7 @@ class _Thread(AIOKafkaConsumerThread):
         self.positions: dict[Partition, int] = {}  # only for partitions whose owner has chosen an offset
         self.seeks: dict[Partition, int] = {}
         self.ends: dict[Partition, int] = {}  # of the committed messages
-        self.in_transaction: set[Partition] = set()
+        self.open_transaction: dict[Partition, bool] = {}
         self._rebalancing = False
 
     def _create_worker_consumer(self, transport: Any) -> aiokafka.AIOKafkaConsumer:
@@ -102,10 +102,7 @@ class _Thread(AIOKafkaConsumerThread):
                 fetches[key] = Fetch(start, end, fetched.get(key, []))
             if (stable := client.last_stable_offset(key)) is not None:
                 self.ends[key] = stable
-                note = (
-                    self.in_transaction.add if stable < client.highwater(key) else self.in_transaction.discard
-                )
-                note(key)
+                self.open_transaction[key] = stable < client.highwater(key)
         return fetches
 
 
@@ -173,7 +170,7 @@ class FastConsumer(Consumer):
         return self._thread.ends.get(key)
 
     def has_open_transaction(self, key: Partition) -> bool:
-        return key in self._thread.in_transaction
+        return self._thread.open_transaction.get(key, False)
 
     async def first_offset(self, key: Partition) -> int:
         client = self._thread._ensure_consumer()

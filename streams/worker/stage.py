@@ -40,6 +40,7 @@ class Context:
     settings: Settings
     stamp: Stamp
     reference: Reference
+    market_on: bool  # its topics exist
 
 
 def new_context(settings: Settings, partitions: dict[str, int]) -> Context:
@@ -50,7 +51,9 @@ def new_context(settings: Settings, partitions: dict[str, int]) -> Context:
         batch_partitions=partitions[topics.batches],
         model=settings.for_model(),
     )
-    return Context(settings, stamp, Reference(stamp.batch_partitions))
+    return Context(
+        settings, stamp, Reference(stamp.batch_partitions), set(topics.optional) <= set(partitions)
+    )
 
 
 class Stage(Protocol):
