@@ -1,7 +1,12 @@
-"""The probability that each kind of rule holds, and what it is next measured from."""
+"""The probability that each kind of rule holds, and what it is next measured from.
+
+A spread's error is normal on the scale of `to_log`, so in bp it is skewed upward.
+"""
 
 import math
 
+from models.log_spread import bp_per_log, to_log
+from state.alerts.market_levels import MarketLevels
 from state.alerts.memory import Episode, Point, Trace
 from state.alerts.settings import Rule
 
@@ -9,35 +14,54 @@ _CREEP = 0.25  # a slow rise by this share of the announced spread escalates a w
 
 
 class Widening:
-    def __init__(self, rule: Rule) -> None:
+    def __init__(self, rule: Rule, market: MarketLevels | None = None) -> None:
+        """With a `market`, every move is measured from where the market alone would have led."""
         self._bp, self._share, self._days = rule.bp, rule.percent / 100, rule.days
         self._either = rule.needs == "either" and rule.bp > 0 and rule.percent > 0
+        self._least = self.step_bp(0.0)
+        self._market = market
 
     def step_bp(self, spread: float) -> float:
         """The rise from `spread` that the rule asks for."""
         relative = abs(spread) * self._share
         return max(min(self._bp, relative) if self._either else max(self._bp, relative), 1.0)
 
+    def calm(self, trace: Trace, now: Point) -> bool:
+        """A quick test that the day is plainly no news."""
+        base, step = trace.base, self._least
+        return (
+            self._market is None
+            and abs(now.bp - base.bp) <= step / 2
+            and now.deviation <= max(2 * base.deviation, step / 4)
+            and all(now.bp - low.bp < step for _, low in trace.lows)
+        )
+
     def worse(self, trace: Trace, now: Point, trading_day: int) -> tuple[float, Point]:
         """The best case for a raise or an escalation, and the point that it rests on."""
-        best, since = self._rose(trace.base, now, 0.0), trace.base
+        best, since = self._rose(trace.base, now), trace.base
         for ended, low in trace.lows:
             if ended > trading_day - self._days:
-                if (chance := self._rose(low, now, 0.0)) > best + 0.01:  # a near tie goes to the later
+                if (chance := self._rose(low, now)) > best + 0.01:  # a near tie goes to the later
                     best, since = chance, low
                 break
         if episode := trace.open_episode():
-            announced = Point(episode.day, episode.to_bp, now.deviation, 0.0)
-            if (chance := self._rose(announced, now, _CREEP * episode.to_bp)) > best + 0.01:
+            announced = trace.announced(episode, now)
+            if (chance := self._rose(announced, now, _CREEP)) > best + 0.01:
                 best, since = chance, announced
         return best, since
 
-    def recovered_below(self, episode: Episode) -> float:
-        return episode.from_bp + max(self.step_bp(episode.from_bp) / 2, (episode.to_bp - episode.from_bp) / 4)
+    def better(self, episode: Episode, now: Point) -> float:
+        """The probability of a recovery. However far it went, it must come back under its first alert."""
+        start = self._carried(episode.from_bp, episode.from_day, now)
+        last = self._carried(episode.to_bp, episode.day, now)
+        first = self._carried(episode.raised_bp, episode.opened, now)
+        back = min(start + (last - start) / 4, max(first, start + self.step_bp(start)))
+        return 1 - _exceeds(now, max(back, start + self.step_bp(start) / 2))
 
     def moved(self, base: Point, now: Point) -> bool:
         """Too far, either way, to take a stray print's word for it."""
-        return abs(now.bp - base.bp) > self.step_bp(base.bp) / 2
+        start = self._carried(base.bp, base.day, now)
+        return abs(now.bp - start) > self.step_bp(start) / 2
 
     def vague(self, base: Point, now: Point) -> bool:
         """Too uncertain to measure a later move from."""
@@ -45,20 +69,22 @@ class Widening:
 
     def remember(self, trace: Trace, now: Point, trading_day: int, chance: float) -> Trace:
         # Only a point lower than all later ones can be the window's lowest.
-        ceiling, first = now.bp + now.deviation, trading_day - self._days
-        lows = [
-            low
-            for low in (*trace.lows, (trading_day, trace.base))
-            if low[0] > first and low[1].bp + low[1].deviation < ceiling
-        ]
-        return Trace(now, tuple(lows), trace.open_episode(), chance)
+        lows, ceiling = (*trace.lows, (trading_day, trace.base)), now.bp + now.deviation
+        while lows and lows[0][0] <= trading_day - self._days:
+            lows = lows[1:]
+        while lows and self._carried((low := lows[-1][1]).bp, low.day, now) + low.deviation >= ceiling:
+            lows = lows[:-1]
+        return Trace(now, lows, trace.open_episode(), chance, (), 0, trace.covered)
 
-    def _rose(self, base: Point, now: Point, at_least: float) -> float:
-        move = now.bp - base.bp
-        rise = max(self.step_bp(base.bp), at_least)
-        if allowance := now.allowance or base.allowance:
-            rise = max(rise, allowance + rise / 2)  # half must be left if rates moved that far
-        return above(move, rise, math.hypot(now.deviation, base.deviation))
+    def _rose(self, base: Point, now: Point, least_share: float = 0.0) -> float:
+        start = self._carried(base.bp, base.day, now)
+        rise = max(self.step_bp(start), least_share * start)
+        # Half must be left if rates moved as far as they may have.
+        rise = max(rise, max(now.allowance, base.allowance) + rise / 2)
+        return _exceeds(now, start + rise, _log_deviation(base))
+
+    def _carried(self, spread: float, day: int, now: Point) -> float:
+        return self._market.carry(spread, day, now.day) if self._market else spread
 
 
 class Crossing:
@@ -66,21 +92,25 @@ class Crossing:
 
     def __init__(self, rule: Rule) -> None:
         self._bp = rule.bp
+        self._exceeds = _gap_exceeds if rule.kind == "inverted" else _exceeds
 
     def step_bp(self, value: float) -> float:
         return max(abs(value) / 2, 50.0)
 
+    def calm(self, trace: Trace, now: Point) -> bool:
+        return now.bp < self._bp >= trace.base.bp
+
     def worse(self, trace: Trace, now: Point, trading_day: int) -> tuple[float, Point]:
         base = trace.base
         if episode := trace.open_episode():
-            since = Point(episode.day, episode.to_bp, now.deviation, 0.0)
-            return above(now.bp, since.bp + self.step_bp(since.bp), now.deviation), since
+            since = trace.announced(episode, now)
+            return self._exceeds(now, since.bp + self.step_bp(since.bp)), since
         if base.bp > self._bp:
             return 0.0, base
-        return above(now.bp, max(self._bp, base.bp + now.allowance), now.deviation), base
+        return self._exceeds(now, max(self._bp, base.bp + now.allowance)), base
 
-    def recovered_below(self, episode: Episode) -> float:
-        return self._bp - max(self._bp / 10, 5.0)
+    def better(self, episode: Episode, now: Point) -> float:
+        return 1 - self._exceeds(now, self._bp - max(self._bp / 10, 5.0))
 
     def moved(self, base: Point, now: Point) -> bool:
         return (now.bp > self._bp) != (base.bp > self._bp)
@@ -90,9 +120,23 @@ class Crossing:
 
     def remember(self, trace: Trace, now: Point, trading_day: int, chance: float) -> Trace:
         crossing = trace.base.bp <= self._bp < now.bp  # not yet surely enough
-        return Trace(trace.base if crossing else now, (), trace.open_episode(), chance)
+        return Trace(trace.base if crossing else now, (), trace.open_episode(), chance, (), 0, trace.covered)
 
 
-def above(mean: float, threshold: float, deviation: float) -> float:
-    """The probability that a normal variable exceeds the threshold."""
-    return math.erfc((threshold - mean) / (deviation * math.sqrt(2) + 1e-9)) / 2
+def _exceeds(spread: Point, threshold: float, threshold_deviation: float = 0.0) -> float:
+    deviation = math.hypot(_log_deviation(spread), threshold_deviation)
+    return _positive(to_log(spread.bp) - to_log(threshold), deviation)
+
+
+def _gap_exceeds(gap: Point, threshold: float) -> float:
+    """A gap between two spreads has either sign, and no logarithm."""
+    return _positive(gap.bp - threshold, gap.deviation)
+
+
+def _log_deviation(spread: Point) -> float:
+    return spread.deviation / bp_per_log(to_log(spread.bp))
+
+
+def _positive(mean: float, deviation: float) -> float:
+    """The probability that a normal variable is above zero."""
+    return math.erfc(-mean / (deviation * math.sqrt(2) + 1e-12)) / 2

@@ -7,17 +7,20 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 import xxhash
+from msgspec.structs import replace
 
 from models.bonds.calendar import trading_days_between
-from models.estimator import DayEstimates
-from state.alerts.conditions import Crossing, Widening, above
+from models.day_estimates import DayEstimates
+from models.log_spread import bp_per_log, to_log
+from state.alerts.conditions import Crossing, Widening
+from state.alerts.market_levels import MarketLevels
 from state.alerts.memory import Episode, Memory, Point, Trace
-from state.alerts.settings import AlertSettings, Rule
+from state.alerts.settings import AlertSettings, Rule, Scope
 
-__all__ = ["EMPTY", "Episode", "Memory", "Reading", "Watch"]
+__all__ = ["EMPTY", "Episode", "Memory", "Reading", "Watch", "events_on"]
 
 EMPTY: Memory = {}
-_BAND = 2 * 1.96  # deviations in a 95% band
+_HALF_BAND = 1.96  # deviations
 _MOST_DOUBTED = 3  # days in a row; after that the issuer has simply become noisier
 _FRESH_DAYS = 5  # the trading days for which an alert silences the rules that name it in `unless`
 
@@ -25,84 +28,108 @@ _FRESH_DAYS = 5  # the trading days for which an alert silences the rules that n
 class Reading(NamedTuple):
     day: int
     trading_day: int
-    stale_treasury: bool
+    rate_age: float  # trading days by which the Treasury curve is older than the prints
     prints: int
     values: list[float]  # one for each rule; NaN if the day says nothing of it
     deviations: list[float]
 
 
 class Watch:
-    def __init__(self, settings: AlertSettings, tenors: tuple[float, ...]) -> None:
-        self.rules = {rule.name: rule for rule in settings.active_rules(tenors)}
-        self._tenors = tenors
-        self._watchers = [
-            _Watcher(rule, self.rules.get(rule.unless or ""), settings.rates_allowance_bp)
-            for rule in self.rules.values()
-        ]
+    """The rules of one scope. Those net of the market need the `market`."""
+
+    def __init__(
+        self,
+        settings: AlertSettings,
+        tenors: tuple[float, ...],
+        scope: Scope = "issuer",
+        market: MarketLevels | None = None,
+    ) -> None:
+        self.rules = {rule.name: rule for rule in settings.active_rules(tenors) if rule.scope == scope}
+        self._tenors, self._allowance = tenors, settings.rates_allowance_bp
+        self._watchers = [_Watcher(rule, self.rules, market) for rule in self.rules.values()]
 
     def readings(self, found: DayEstimates, trading_day: int) -> list[Reading]:
         """What the rules measure, for each issuer of `found`."""
         values, deviations = np.empty((2, len(found.issuers), len(self.rules)))
-        deviation = (found.upper_bp - found.lower_bp) / _BAND
         for column, rule in enumerate(self.rules.values()):
             at = self._tenors.index(rule.tenor)
-            values[:, column] = found.spread_bp[:, at]
-            deviations[:, column] = (found.move_sd_bp if rule.kind == "widened" else deviation)[:, at]
-            if rule.kind == "inverted":
+            spread, lower = found.spread_bp[:, at], found.lower_bp[:, at]
+            values[:, column] = spread
+            if rule.kind == "widened":
+                deviations[:, column] = found.move_sd_bp[:, at]
+            elif rule.kind == "level":  # it is the band's lower side that tells against a crossing
+                y = to_log(spread)
+                deviations[:, column] = (y - to_log(lower)) * bp_per_log(y) / _HALF_BAND
+            else:
                 long = self._tenors.index(rule.long_tenor)
                 values[:, column] -= found.spread_bp[:, long]
+                long_side = found.upper_bp[:, long] - found.spread_bp[:, long]
                 # The two errors mostly move together, so this errs on the quiet side.
-                deviations[:, column] = np.hypot(deviation[:, at], deviation[:, long])
+                deviations[:, column] = np.hypot(spread - lower, long_side) / _HALF_BAND
                 values[found.bonds < 2, column] = np.nan  # one bond has no slope
-        stale = trading_days_between(found.treasury_day, found.day) > 0
-        rows = zip(found.prints.tolist(), values.tolist(), deviations.tolist(), strict=True)
-        return [Reading(found.day, trading_day, stale, *row) for row in rows]
+        # Rates move overnight too, so a curve of an earlier day is a whole day old.
+        ages = np.maximum(found.rate_age, trading_days_between(found.treasury_day, found.day))
+        rows = zip(ages.tolist(), found.prints.tolist(), values.tolist(), deviations.tolist(), strict=True)
+        return [Reading(found.day, trading_day, *row) for row in rows]
 
     def step(self, issuer: str, memory: Memory, today: Reading) -> Memory:
         after: Memory = {}
+        # Rates walk, so a live curve leaves them little room.
+        allowance = self._allowance * math.sqrt(min(today.rate_age, 1.0)) if today.rate_age > 0 else 0.0
+        now = None
         for watcher, value, deviation in zip(self._watchers, today.values, today.deviations, strict=True):
             if watcher.issuers is not None and issuer not in watcher.issuers:
                 continue
             trace = memory.get(watcher.key)
             if math.isfinite(value + deviation):
-                now = Point(today.day, value, deviation, watcher.allowance if today.stale_treasury else 0.0)
-                if trace is None or (watcher.unless and _told(after.get(watcher.unless), trace, today.day)):
-                    after[watcher.key] = Trace(now)
-                else:
-                    after[watcher.key] = watcher.advance(issuer, trace, now, today)
+                if now is None or now.bp != value or now.deviation != deviation:  # or else share the last
+                    now = Point(today.day, value, deviation, allowance if watcher.feels_rates else 0.0)
+                after[watcher.key] = watcher.advance(issuer, trace, now, today, after)
             elif trace:
-                after[watcher.key] = Trace(trace.base, trace.lows, trace.open_episode(), 0.0, trace.doubted)
+                after[watcher.key] = replace(trace, episode=trace.open_episode(), chance=0.0)
         return after
 
 
-def _told(other: Trace | None, trace: Trace, day: int) -> bool:
-    """Whether the other rule's fresh alert keeps this one from opening an episode."""
-    if other is None or other.episode is None or other.episode.status == "resolved" or trace.open_episode():
-        return False
-    return trading_days_between(other.episode.day, day) <= _FRESH_DAYS
+def events_on(day: int, memory: Memory) -> list[Episode]:
+    """The raises, escalations and recoveries of the day that left this memory."""
+    return [trace.episode for trace in memory.values() if trace.episode and trace.episode.day == day]
 
 
 class _Watcher:
     """One rule's life cycle."""
 
-    def __init__(self, rule: Rule, unless: Rule | None, allowance: float) -> None:
-        self.key, self.issuers, self.unless = rule.key(), rule.issuers, unless.key() if unless else None
-        self.allowance = 0.0 if rule.kind == "inverted" else allowance  # rates move both tenors
-        self._rule = rule
-        self._condition = Widening(rule) if rule.kind == "widened" else Crossing(rule)
+    def __init__(self, rule: Rule, rules: dict[str, Rule], market: MarketLevels | None) -> None:
+        self.key, self.issuers = rule.key(), rule.issuers
+        self.feels_rates = rule.kind != "inverted"  # they move both tenors alike
+        self._rule, self._unless = rule, [rules[name].key() for name in rule.silenced_by()]
+        self._condition = Widening(rule, market) if rule.kind == "widened" else Crossing(rule)
 
-    def advance(self, issuer: str, trace: Trace, now: Point, today: Reading) -> Trace:
+    def advance(self, issuer: str, trace: Trace | None, now: Point, today: Reading, above: Memory) -> Trace:
+        """`above` holds today's traces of the earlier rules."""
+        if trace is None or trace.lacking:  # an issuer's first print may itself be a stray
+            lacking = trace.lacking if trace else self._rule.min_prints
+            return Trace(now, lacking=max(lacking - today.prints, 0))
+        for key in self._unless:
+            if (other := above.get(key)) and other.episode and _is_fresh(other.episode, today.day):
+                episode = trace.open_episode()
+                covered = max(trace.announced(episode, now), now, key=lambda p: p.bp) if episode else None
+                return Trace(now, episode=episode, covered=covered)
+        if trace.episode is None and self._condition.calm(trace, now):
+            return self._condition.remember(trace, now, today.trading_day, 0.0)
+        return self._judge(issuer, trace, now, today)
+
+    def _judge(self, issuer: str, trace: Trace, now: Point, today: Reading) -> Trace:
         rule, condition, episode = self._rule, self._condition, trace.open_episode()
         worse, since = condition.worse(trace, now, today.trading_day)
-        better = 1 - above(now.bp, condition.recovered_below(episode), now.deviation) if episode else 0.0
+        better = condition.better(episode, now) if episode else 0.0
         verdict = 1 if worse >= rule.probability else -1 if better >= rule.probability else 0
         # A day in doubt leaves the base where it was, so that a later day can still confirm the move.
-        thin = today.prints < rule.min_prints and today.prints + sum(trace.doubted) < rule.min_prints
-        if thin and (verdict or condition.moved(trace.base, now)):
-            return Trace(trace.base, trace.lows, episode, 0.0, (*trace.doubted, today.prints))
+        doubted = (*trace.doubted, today.prints)
+        if sum(doubted) < rule.min_prints and (verdict or condition.moved(trace.base, now)):
+            return replace(trace, episode=episode, chance=0.0, doubted=doubted)
         if not verdict:
-            if condition.vague(trace.base, now) and len(trace.doubted) < _MOST_DOUBTED:
-                return Trace(trace.base, trace.lows, episode, worse, (*trace.doubted, today.prints))
+            if condition.vague(trace.base, now) and len(doubted) <= _MOST_DOUBTED:
+                return replace(trace, episode=episode, chance=worse, doubted=doubted)
             return condition.remember(trace, now, today.trading_day, worse)
         event = Episode(
             id=episode.id if episode else _episode_id(issuer, self.key, now.day),
@@ -120,8 +147,15 @@ class _Watcher:
             prints=today.prints,
             step_bp=condition.step_bp(now.bp),
             margin_bp=NormalDist().inv_cdf(rule.probability) * now.deviation,
+            scope=rule.scope,
+            from_day=episode.from_day if episode else since.day,
+            raised_bp=episode.raised_bp if episode else now.bp,
         )
         return Trace(now, (), event, worse)  # from here afresh, so that no move counts twice
+
+
+def _is_fresh(event: Episode, day: int) -> bool:
+    return event.status != "resolved" and trading_days_between(event.day, day) <= _FRESH_DAYS
 
 
 def _episode_id(issuer: str, key: str, day: int) -> str:

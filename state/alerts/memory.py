@@ -1,11 +1,13 @@
 """What a rule remembers of an issuer. Nothing here is changed in place."""
 
-from typing import Literal
+from typing import Literal, Protocol
 
 import msgspec
 
 from models.days import NO_DAY
-from state.alerts.settings import Kind
+from state.alerts.settings import Kind, Scope
+
+Status = Literal["raised", "escalated", "resolved", "retracted"]
 
 
 class Point(msgspec.Struct, frozen=True, array_like=True, gc=False):
@@ -14,11 +16,11 @@ class Point(msgspec.Struct, frozen=True, array_like=True, gc=False):
     day: int
     bp: float
     deviation: float
-    allowance: float  # for a move in rates; 0 if the day had its own Treasury curve
+    allowance: float  # for a move in rates; 0 if the prints had a Treasury curve of their own time
 
 
 class Episode(msgspec.Struct, frozen=True, array_like=True, gc=False, kw_only=True):
-    """An episode as of its last event."""
+    """An episode as of its last event. Stored arrays may end before the fields that have a default."""
 
     id: str
     rule: str
@@ -29,7 +31,7 @@ class Episode(msgspec.Struct, frozen=True, array_like=True, gc=False, kw_only=Tr
     from_bp: float
 
     day: int
-    status: Literal["raised", "escalated", "resolved", "retracted"]  # only the announcer retracts
+    status: Status  # only the announcer retracts
     to_bp: float
     probability: float
     since: Point  # what the event was measured from
@@ -37,6 +39,10 @@ class Episode(msgspec.Struct, frozen=True, array_like=True, gc=False, kw_only=Tr
     step_bp: float  # a change of `to_bp` by more than this is news
     margin_bp: float  # what the rule's probability adds to that
     shaken_on: int = NO_DAY  # the open day on which the announcer had to take an event back
+    scope: Scope = "issuer"
+    from_day: int = NO_DAY
+    raised_bp: float = 0.0  # `to_bp` of the first event
+    market_bp: float | None = None  # as announced; the rules leave it unset
 
 
 class Trace(msgspec.Struct, frozen=True, array_like=True, gc=False):
@@ -45,9 +51,29 @@ class Trace(msgspec.Struct, frozen=True, array_like=True, gc=False):
     episode: Episode | None = None  # open, or resolved by the last point
     chance: float = 0.0  # of the day's raise or escalation, whether or not it fired
     doubted: tuple[int, ...] = ()  # the prints of each day since `base` that was not believed
+    lacking: int = 0  # prints that a new issuer still needs before `base` can be trusted
+    covered: Point | None = None  # how far another rule's alerts have told of the open episode
 
     def open_episode(self) -> Episode | None:
         return self.episode if self.episode and self.episode.status != "resolved" else None
 
+    def announced(self, episode: Episode, now: Point) -> Point:
+        """Where readers last heard that the open episode stood."""
+        day, bp = (self.covered.day, self.covered.bp) if self.covered else (episode.day, episode.to_bp)
+        return Point(day, bp, now.deviation, 0.0)
+
 
 Memory = dict[str, Trace]  # by Rule.key
+
+
+class Judged(Protocol):
+    """A day of an issuer, or of the market, after the rules have seen it."""
+
+    @property
+    def day(self) -> int: ...
+    @property
+    def prints(self) -> int: ...
+    @property
+    def bonds(self) -> int: ...
+    @property
+    def alerts(self) -> Memory: ...

@@ -8,6 +8,10 @@ from msgspec import Meta
 Years = Annotated[float, Meta(gt=0, le=100)]
 Amount = Annotated[float, Meta(ge=0, le=100_000)]
 Kind = Literal["widened", "level", "inverted"]
+Scope = Literal["issuer", "net", "market"]
+
+MARKET = "(market)"  # stands for the issuer in the market's own alerts
+INDEX_TENOR = 5.0
 
 
 class Rule(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -16,10 +20,13 @@ class Rule(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     widened: within `days` trading days the spread rose by `bp` or by `percent`, or by both.
     level: it crossed above `bp`.
     inverted: it came to exceed the spread at `long_tenor` by `bp`.
+
+    Its `scope` is each issuer's spread, each issuer's move net of the market, or the market's index.
     """
 
     name: Annotated[str, Meta(min_length=1, max_length=80)]
     kind: Kind = "widened"
+    scope: Scope = "issuer"
     tenor: Years = 5
     long_tenor: Years = 10
     bp: Amount = 0
@@ -29,7 +36,7 @@ class Rule(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     probability: Annotated[float, Meta(gt=0.5, lt=1)] = 0.9
     min_prints: Annotated[int, Meta(ge=1)] = 2  # one print alone may be a stray
     issuers: frozenset[str] | None = None  # unset: every issuer
-    unless: str | None = None  # an earlier rule, whose fresh alert already tells the news
+    unless: str | tuple[str, ...] = ()  # earlier rules, whose fresh alert already tells the news
 
     def __post_init__(self) -> None:
         if fault := self._fault():
@@ -48,12 +55,20 @@ class Rule(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
             return "needs a `tenor` below its `long_tenor`"
         if self.issuers is not None and not self.issuers:
             return "has an empty `issuers`; leave the key out to watch every issuer"
+        if self.scope == "net" and self.kind != "widened":
+            return "has the scope 'net', which only a rule of kind 'widened' can have"
+        if self.scope == "market" and (self.kind == "inverted" or self.tenor != INDEX_TENOR or self.issuers):
+            return "watches the market's five-year index, so it takes no other tenor and no `issuers`"
         return None
+
+    def silenced_by(self) -> tuple[str, ...]:
+        return (self.unless,) if isinstance(self.unless, str) else self.unless
 
     def key(self) -> str:
         """What is remembered under one key is of no use to a rule with another."""
         level = 0.0 if self.kind == "widened" else self.bp
-        return f"{self.name}|{self.kind}|{self.tenor:g}|{self.long_tenor:g}|{level:g}"
+        key = f"{self.name}|{self.kind}|{self.tenor:g}|{self.long_tenor:g}|{level:g}"
+        return key if self.scope == "issuer" else f"{key}|{self.scope}"
 
 
 class AlertSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -66,33 +81,50 @@ class AlertSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fi
         """Raises ValueError if the rules do not fit each other, or the tenors that are published."""
         if not self.enabled:
             return ()
-        rules = (*(default_rules(tenors) if self.keep_defaults or not self.rules else ()), *self.rules)
-        earlier: set[str] = set()
+        rules = (*(self._defaults(tenors) if self.keep_defaults or not self.rules else ()), *self.rules)
+        earlier: dict[str, Rule] = {}
         for rule in rules:
             if rule.name in earlier:
                 raise ValueError(f"two alert rules are named {rule.name!r}")
-            if rule.unless is not None and rule.unless not in earlier:
-                raise ValueError(
-                    f"alert rule {rule.name!r} has `unless` = {rule.unless!r}, which is not a rule above it"
-                )
+            for name in rule.silenced_by():
+                if name not in earlier or earlier[name].scope != rule.scope:
+                    raise ValueError(
+                        f"alert rule {rule.name!r} has `unless` = {name!r}, "
+                        "which is not a rule above it with the same `scope`"
+                    )
             for tenor in (rule.tenor, rule.long_tenor) if rule.kind == "inverted" else (rule.tenor,):
-                if tenor not in tenors:
+                if tenor not in tenors and rule.scope != "market":
                     raise ValueError(
                         f"alert rule {rule.name!r} watches {tenor:g} years, which is not in `tenors`"
                     )
-            earlier.add(rule.name)
+            earlier[rule.name] = rule
         return rules
 
+    def _defaults(self, tenors: tuple[float, ...]) -> list[Rule]:
+        """Those whose names the user's rules have not taken."""
+        taken = {rule.name for rule in self.rules}
+        return [
+            msgspec.structs.replace(rule, unless=tuple(n for n in rule.silenced_by() if n not in taken))
+            for rule in _default_rules(tenors)
+            if rule.name not in taken
+        ]
 
-def default_rules(tenors: tuple[float, ...]) -> tuple[Rule, ...]:
+
+def _default_rules(tenors: tuple[float, ...]) -> list[Rule]:
     """On the published tenors nearest to 2, 5 and 7 years, so that no choice of tenors silences them."""
-    short, middle, long = (min((abs(t - wanted), t) for t in tenors)[1] for wanted in (2, 5, 7))
+    short, middle, long = (nearest(tenors, wanted) for wanted in (2, 5, 7))
+    moves = ("widening", "slide")
     rules = [
         Rule(name="widening", tenor=middle, bp=50, percent=5, needs="both", days=3),
-        Rule(name="distress", kind="level", tenor=middle, bp=1000, unless="widening"),
+        Rule(name="slide", tenor=middle, bp=75, percent=30, needs="both", days=20, unless=moves[:1]),
+        Rule(name="distress", kind="level", tenor=middle, bp=1000, unless=moves),
     ]
     if short < long:
         rules.append(
-            Rule(name="inversion", kind="inverted", tenor=short, long_tenor=long, bp=100, unless="widening")
+            Rule(name="inversion", kind="inverted", tenor=short, long_tenor=long, bp=100, unless=moves)
         )
-    return tuple(rules)
+    return [*rules, Rule(name="market", scope="market", bp=25, percent=15, needs="both", days=20)]
+
+
+def nearest(tenors: tuple[float, ...], wanted: float) -> float:
+    return min(tenors, key=lambda tenor: abs(tenor - wanted))

@@ -1,22 +1,67 @@
 """Messages of the alerts topic."""
 
+import datetime
 from collections.abc import Mapping
 
+import msgspec
 import numpy as np
 import orjson
 
 from models.arrays import Records
 from models.bonds.bond import Bond
-from models.days import iso
-from models.estimator import MARK
+from models.day_estimates import MARK
+from models.days import NO_DAY, iso, to_day
 from models.prints.record import NO_TIME
 from state.alerts.announcer import Notice
-from state.alerts.memory import Episode
-from state.alerts.settings import Rule
+from state.alerts.memory import Episode, Point, Status
+from state.alerts.settings import Kind, Rule, Scope
+from state.entries import ENTRY
+from state.step import Step
 from streams.messages.rejects import time_of_day
 from streams.messages.spreads import whole
 
 MAX_BONDS, MAX_PRINTS = 20, 20  # the most traded bonds, and the latest prints
+RESTATED = "Restated: "  # starts the summary of a message that is no new alarm
+_NO_PRINTS: Records = np.empty(0, ENTRY)
+
+
+class Alert(msgspec.Struct, frozen=True, gc=False):
+    """A message as it is read back. Those of the first release lack the fields that have a default."""
+
+    id: str
+    issuer: str
+    date: datetime.date
+    status: Status
+    sequence: int
+    rule: str
+    kind: Kind
+    tenor: float
+    from_bp: float
+    to_bp: float
+    probability: float
+    opened: datetime.date
+    provisional: bool
+    summary: str
+    market_bp: float | None = None
+    scope: Scope = "issuer"
+
+    def episode(self, rules: Mapping[str, Rule]) -> Episode:
+        """The event as it was announced, for an announcer that has lost its own record."""
+        return Episode(
+            id=self.id, rule=self.rule, key=rules[self.rule].key() if self.rule in rules else "",
+            kind=self.kind, tenor=self.tenor, opened=to_day(self.opened), from_bp=self.from_bp,
+            day=to_day(self.date), status=self.status, to_bp=self.to_bp, probability=self.probability,
+            since=Point(NO_DAY, self.from_bp, 0.0, 0.0), prints=0, step_bp=abs(self.to_bp - self.from_bp),
+            margin_bp=0.0, scope=self.scope, market_bp=self.market_bp,
+        )  # fmt: skip
+
+
+def read_alert(message: bytes) -> Alert | None:
+    """None if it is not an alert."""
+    try:
+        return msgspec.json.decode(message, type=Alert)
+    except (msgspec.DecodeError, UnicodeError, RecursionError):
+        return None
 
 
 def alert_message(
@@ -24,12 +69,12 @@ def alert_message(
     rule: Rule | None,
     sequence: int,
     provisional: bool,
-    prints: Records,
-    bonds: Mapping[int, Bond],
+    prints: Records = _NO_PRINTS,
+    bonds: Mapping[int, Bond] = {},
 ) -> bytes:
     """`rule` is None if it has been taken out of the settings, which retracts its alerts."""
     episode, step = notice.episode, notice.step
-    marks = step.marks if step and step.day == episode.day else np.empty(0, MARK)
+    marks = step.marks if isinstance(step, Step) and step.day == episode.day else np.empty(0, MARK)
     marks = marks[np.argsort(-marks["volume"], kind="stable")[:MAX_BONDS]]
     latest = prints[np.argsort(-prints["time"], kind="stable")[: MAX_PRINTS if step else 0]]
     return orjson.dumps({
@@ -54,6 +99,7 @@ def alert_message(
             }
             for entry in latest
         ],
+        "market_bp": episode.market_bp, "scope": episode.scope,
     })  # fmt: skip
 
 
@@ -64,12 +110,24 @@ def _summary(notice: Notice, rule: Rule | None) -> str:
     if notice.step is None:
         return "Retracted: with the prints and terms as they now stand, the rule does not fire."
     measure = f"{rule.tenor:g}y spread" + (f" over {rule.long_tenor:g}y" if rule.kind == "inverted" else "")
+    if rule.scope == "market":
+        measure = f"The market's {measure}"
     basis = f"probability {min(episode.probability, 0.999):.1%}; prints {episode.prints}"
     if notice.step.day == episode.day:
         basis += f", bonds {notice.step.bonds}"
-        if notice.step.treasury.day != episode.day:
+        if isinstance(notice.step, Step) and notice.step.treasury.day != episode.day:
             basis += f"; Treasury curve of {iso(notice.step.treasury.day)}"
-    return f"{'Restated: ' if notice.restated else ''}{measure} {_move(episode, rule)} ({basis})."
+    summary = f"{measure} {_move(episode, rule)} ({basis}).{_market_part(episode)}"
+    return RESTATED + summary if notice.restated else summary
+
+
+def _market_part(episode: Episode) -> str:
+    if episode.market_bp is None or episode.scope == "market" or episode.status == "resolved":
+        return ""
+    move, part = round(episode.to_bp) - round(episode.from_bp), episode.market_bp
+    if 0 < part < move:
+        return f" The market explains {part:,.0f} bp of the {move:,} bp."
+    return f" The market explains {'none' if part <= 0 else 'all'} of it."
 
 
 def _move(episode: Episode, rule: Rule) -> str:

@@ -53,7 +53,8 @@ def test_a_rule_fires_on_the_probability_and_not_on_the_estimate(rule):
 
 def test_the_probability_of_a_widening_counts_the_doubt_of_both_days():
     ((_, episode),) = episodes([Rule(name="r", bp=50)], [on(100, deviation=6), on(170, deviation=8)])
-    assert episode.probability == pytest.approx(1 - NormalDist(70, 10).cdf(50))
+    log_spread = NormalDist(math.log(170 + 60), math.hypot(6 / (100 + 60), 8 / (170 + 60)))
+    assert episode.probability == pytest.approx(1 - log_spread.cdf(math.log(150 + 60)))
 
 
 def test_a_watch_list_limits_a_rule_to_its_issuers():

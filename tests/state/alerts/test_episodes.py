@@ -48,12 +48,12 @@ def test_an_id_depends_on_the_issuer_the_rule_and_the_day_and_not_on_the_numbers
 
 
 def test_one_jump_through_every_default_rule_gives_one_alert():
-    calm, distressed = [800, 800, -50], [1500, 1500, 400]
+    calm, distressed = [800, 800, 800, -50], [1500, 1500, 1500, 400]
     assert [e.rule for _, e in episodes([], [calm, *[distressed] * 20])] == ["widening"]
 
 
 def test_the_other_default_rules_catch_a_slide_too_slow_for_the_first():
-    path = [[900 + 10 * day, 900 + 10 * day, 5 * day] for day in range(25)]
+    path = [[900 + 10 * day] * 3 + [5 * day] for day in range(25)]
     assert [e.rule for _, e in episodes([], path)] == ["distress", "inversion"]
 
 

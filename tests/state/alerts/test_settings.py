@@ -24,9 +24,12 @@ def rules(tmp_path):
 @pytest.mark.parametrize(
     ("text", "names"),
     [
-        ("", ["widening", "distress", "inversion"]),
+        ("", ["widening", "slide", "distress", "inversion", "market"]),
         (RULE + "bp = 20", ["mine"]),
-        (f"[alerts]\nkeep_defaults = true\n{RULE}bp = 20", ["widening", "distress", "inversion", "mine"]),
+        (
+            f"[alerts]\nkeep_defaults = true\n{RULE}bp = 20",
+            ["widening", "slide", "distress", "inversion", "market", "mine"],
+        ),
         ("[alerts]\nenabled = false", []),
     ],
 )
@@ -37,7 +40,9 @@ def test_the_defaults_apply_until_rules_are_given(rules, text, names):
 def test_the_defaults_move_to_the_tenors_that_are_published(rules):
     assert [(rule.name, rule.tenor) for rule in rules("tenors = [10, 30]")] == [
         ("widening", 10),
+        ("slide", 10),
         ("distress", 10),
+        ("market", 5),
     ]
 
 

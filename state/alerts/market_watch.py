@@ -1,0 +1,151 @@
+"""The rules that need the market: its own, and those on an issuer's move net of it.
+
+The market stage and `fit` run these. The other rules run in the engine, so that they wait for no market.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import msgspec
+import numpy as np
+
+from models.arrays import Floats, Ints
+from models.bonds.calendar import trading_index
+from models.days import NO_DAY
+from state.alerts.announcer import Announcer, Notice
+from state.alerts.episodes import EMPTY, Reading, Watch, events_on
+from state.alerts.market_levels import MarketLevels
+from state.alerts.memory import Episode, Memory
+from state.alerts.settings import INDEX_TENOR, MARKET, AlertSettings, nearest
+
+_FOREVER = 2**31 - 1
+_pack, _unpack = msgspec.msgpack.encode, msgspec.msgpack.decode
+
+
+@dataclass(frozen=True, slots=True)
+class DayCurves:
+    """The issuers that have a curve on a day. A row is an issuer, and a column a tenor."""
+
+    issuers: list[str]
+    spread_bp: Floats
+    move_sd_bp: Floats
+    prints: Ints
+    bonds: Ints
+    treasury_day: Ints | int
+
+
+class _Day(msgspec.Struct, frozen=True, array_like=True, gc=False):
+    day: int
+    prints: int
+    bonds: int
+    alerts: Memory
+
+
+class MarketWatch:
+    """Put a day's index in `levels`, then `run` the day."""
+
+    def __init__(self, settings: AlertSettings, tenors: tuple[float, ...], levels: MarketLevels) -> None:
+        self._own, self._net = Watch(settings, tenors, "market"), Watch(settings, tenors, "net", levels)
+        self.rules = self._own.rules | self._net.rules
+        self._tenors, self._levels, self._announcer = tenors, levels, Announcer(levels)
+        self._days: dict[str, list[_Day]] = {}  # by issuer; the first may be a checkpoint
+        self._floor = self._closed = NO_DAY
+        self._unreviewed: set[str] = set()
+        self._changes: dict[str, bytes | None] = {}
+
+    def run(self, day: int, curves: DayCurves) -> None:
+        """Judge the day. If it has run before, that is undone, and so are the later days."""
+        if day <= self._floor:
+            return
+        self.rewind(day)
+        if not curves.issuers:
+            return
+        trading_day = int(trading_index(np.array([day]))[0])
+        ages = trading_day - trading_index(np.atleast_1d(curves.treasury_day))
+        if self._own.rules and (index := self._levels.on(day)) is not None:
+            # Errors that the issuers share do not average out, and even the surest curves have them.
+            column = self._tenors.index(nearest(self._tenors, INDEX_TENOR))
+            deviation, count = float(np.nanquantile(curves.move_sd_bp[:, column], 0.25)), len(self._own.rules)
+            age, prints = float(np.median(ages)), int(curves.prints.sum())
+            reading = Reading(day, trading_day, age, prints, [index] * count, [deviation] * count)
+            self._step(self._own, MARKET, reading, int(curves.bonds.sum()))
+        if self._net.rules:
+            columns = [self._tenors.index(rule.tenor) for rule in self._net.rules.values()]
+            values, deviations = curves.spread_bp[:, columns].tolist(), curves.move_sd_bp[:, columns].tolist()
+            for row, issuer in enumerate(curves.issuers):
+                # An unseen move in rates is in the index too, so it needs no allowance.
+                age = float(ages.max()) if self._levels.on(day) is None else 0.0
+                reading = Reading(
+                    day, trading_day, age, int(curves.prints[row]), values[row], deviations[row]
+                )
+                self._step(self._net, issuer, reading, int(curves.bonds[row]))
+
+    def rewind(self, day: int) -> None:
+        """Undo `day` and the later ones."""
+        for issuer, days in self._days.items():
+            while days and days[-1].day >= day and days[-1].day > self._floor:
+                days.pop()
+                self._unreviewed.add(issuer)
+
+    def events(self, day: int) -> list[tuple[str, Episode]]:
+        """What happened on the day that ran last."""
+        newest = ((issuer, days[-1]) for issuer, days in self._days.items() if days)
+        return [(issuer, event) for issuer, last in newest for event in events_on(day, last.alerts)]
+
+    def notices(self, closed: int) -> list[Notice]:
+        """What must be said now. Call it only when every day that has curves has run."""
+        due = self._unreviewed | self._announcer.behind_market()
+        if closed != self._closed:
+            due |= self._days.keys() | self._announcer.announced.keys()
+        self._unreviewed, self._closed = set(), closed
+        return [
+            notice
+            for issuer in sorted(due)
+            for notice in self._announcer.review(issuer, self._days.get(issuer, []), closed, _FOREVER)
+        ]
+
+    def freeze(self, floor: int) -> None:
+        """Of the days up to `floor`, which can no longer change, keep only each issuer's last."""
+        if floor <= self._floor:
+            return
+        for issuer, days in self._days.items():
+            while len(days) > 1 and days[1].day <= floor:
+                del days[0]
+            if days and self._floor < days[0].day <= floor:
+                self._changes[f"alerts:checkpoint:{issuer}"] = _pack(days[0])
+                self._announcer.forget(issuer, days[0])
+        self._floor = floor
+        self._changes["alerts:floor"] = _pack(floor)
+
+    def changes(self) -> dict[str, bytes | None]:
+        """The fields to store, or to delete. Each change is given once."""
+        changes, self._changes = self._changes, {}
+        for issuer in self._announcer.changed:
+            announced = self._announcer.announced[issuer]
+            changes[f"alerts:announced:{issuer}"] = _pack(announced) if announced else None
+        self._announcer.changed.clear()
+        return changes
+
+    def restore(self, fields: Mapping[str, bytes]) -> None:
+        """Take up the stored fields, among any others. The window's days must then run again."""
+        for name, value in fields.items():
+            match name.split(":", 2):
+                case ["alerts", "floor"]:
+                    self._floor = _unpack(value, type=int)
+                case ["alerts", "checkpoint", issuer]:
+                    self._days[issuer] = [_unpack(value, type=_Day)]
+                case ["alerts", "announced", issuer]:
+                    self._announcer.announced[issuer] = _unpack(value, type=dict[str, Episode])
+
+    def recall(self, issuer: str, event: Episode) -> None:
+        """Take note of an event that was published, but whose record was lost. `notices` puts it right."""
+        if event.scope != "issuer" and event.day > self._floor:
+            self._announcer.announced.setdefault(issuer, {})[event.id] = event
+            self._announcer.changed.add(issuer)
+            self._unreviewed.add(issuer)
+
+    def _step(self, watch: Watch, issuer: str, today: Reading, bonds: int) -> None:
+        days = self._days.setdefault(issuer, [])
+        memory = watch.step(issuer, days[-1].alerts if days else EMPTY, today)
+        days.append(_Day(today.day, today.prints, bonds, memory))
+        self._unreviewed.add(issuer)

@@ -1,0 +1,31 @@
+"""The table of alerts that `fit` writes."""
+
+import polars as pl
+
+from models.days import to_date
+from state.alerts.market_levels import MarketLevels
+from state.alerts.memory import Episode
+
+_COLUMNS = {
+    "id": pl.String, "issuer": pl.String, "date": pl.Date, "rule": pl.String, "tenor": pl.Float64,
+    "from_bp": pl.Float64, "to_bp": pl.Float64, "probability": pl.Float64,
+    "status": pl.String, "resolved_on": pl.Date, "market_bp": pl.Float64,
+}  # fmt: skip
+
+
+def alerts_table(
+    events: list[tuple[str, Episode]], tenors: tuple[float, ...], market: MarketLevels
+) -> pl.DataFrame:
+    """A row each time an episode is raised or escalates. Its end goes in a column, since it is no alarm."""
+    ends = {event.id: to_date(event.day) for _, event in events if event.status == "resolved"}
+    rows = [
+        (
+            event.id, issuer, to_date(event.day), event.rule, event.tenor, event.from_bp, event.to_bp,
+            event.probability, event.status, ends.get(event.id), market.explains(event),
+        )
+        for issuer, event in events
+        if event.status != "resolved"
+    ]  # fmt: skip
+    table = pl.DataFrame(rows, schema=_COLUMNS, orient="row").sort("date", maintain_order=True)
+    whole_years = all(tenor == int(tenor) for tenor in tenors)  # so that five years reads 5, not 5.0
+    return table.cast({"tenor": pl.Int64}) if whole_years else table
