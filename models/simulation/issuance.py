@@ -1,23 +1,30 @@
 """The invented bonds: regular, semi-annual and 30/360. A new issue replaces each one that matures."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import msgspec
 import numpy as np
 
 from models.arrays import Floats, Ints
-from models.bonds.bond import Bond
-from models.simulation.issuers import FAILING_ROW, SAFE_ROW, Issuers
+from models.bonds.bond import Bond, Seniority
+from models.simulation.issuers import FAILING_ROW, SAFE_ROW, SECTORS, Issuers
 
 _SYMBOLS = "ABCDEFGHJKLMNPQRSTUVWXYZ0123456789"  # a CUSIP has no I or O
 _TERMS = np.array([3, 5, 7, 10, 20, 30])
 _SOUND_MIX = (0.07, 0.18, 0.1, 0.35, 0.07, 0.23)
 _RISKY_MIX = (0.03, 0.27, 0.4, 0.28, 0.01, 0.01)
-_NAMED_YEARS_LEFT = np.array([2, 3, 4, 5, 6, 8, 9, 1, 7, 14, 22, 28])
+_NAMED_YEARS_LEFT = np.array([9, 4, 2, 6, 3, 8, 5, 1, 7, 14, 22, 28])
+_TIERS: tuple[Seniority, ...] = ("senior", "secured", "subordinated")
+_TIER_MIX, _TIER_SPREADS = (0.84, 0.08, 0.08), np.array([1, 0.7, 1.5])
+_ONE_TIER_SHARE, _FLOATING_SHARE = 0.5, 0.6
 
 
 @dataclass(frozen=True, slots=True)
 class Issues:
-    """The bonds, and the same terms as columns. A month is counted from January 1970."""
+    """The bonds, and the same terms as columns. A month is counted from January 1970.
+
+    `maturity` is when the bond is repaid, which for a fixed-to-float bond is its reset date.
+    """
 
     bonds: list[Bond]
     issuer: Ints
@@ -27,6 +34,7 @@ class Issues:
     maturity_month: Ints
     day_of_month: Ints
     activity: Floats
+    spread_ratio: Floats  # to the senior curve
 
 
 def month_of(day: int) -> int:
@@ -54,6 +62,7 @@ def issue_bonds(
     dated, maturity = day_in(dated_month, day_of_month), day_in(maturity_month, day_of_month)
     first_coupon = day_in(dated_month + 6, day_of_month)
     serial = np.arange(count) - np.searchsorted(issuer, issuer)
+    sectors = list(SECTORS)
     bonds = [
         Bond(
             cusip=_cusip(owner, int(serial[i])),
@@ -64,11 +73,31 @@ def issue_bonds(
             first_coupon=int(first_coupon[i]),
             amount=float(amount[i]),
             default_date=default_day if owner == FAILING_ROW else None,
+            sector=sectors[issuers.sector[owner]],
         )
         for i, owner in enumerate(issuer.tolist())
     ]
     activity = popularity * issuers.activity[issuer]
-    return Issues(bonds, issuer, coupon, dated, maturity, maturity_month, day_of_month, activity)
+    return Issues(
+        bonds, issuer, coupon, dated, maturity, maturity_month, day_of_month, activity, np.ones(count)
+    )
+
+
+def mix_terms(issues: Issues, rng: np.random.Generator) -> Issues:
+    """Make some bonds secured or subordinated, and most of the banks' fixed-to-float for one more year."""
+    count, issuer = len(issues.bonds), issues.issuer
+    own_tier, issuers_tier = rng.choice(len(_TIERS), (2, count), p=_TIER_MIX)
+    tier = np.where((rng.random(count) < _ONE_TIER_SHARE)[issuer], issuers_tier[issuer], own_tier)
+    tier[issuer <= FAILING_ROW] = 0
+    floats = rng.random(count) < _FLOATING_SHARE
+    year_later = day_in(issues.maturity_month + 12, issues.day_of_month).tolist()
+    bonds = []
+    for bond, place, may_float, maturity in zip(issues.bonds, tier, floats, year_later, strict=True):
+        terms: dict[str, object] = {"seniority": _TIERS[place]}
+        if may_float and bond.sector == "Financials":
+            terms |= {"coupon_type": "variable", "reset_date": bond.maturity, "maturity": maturity}
+        bonds.append(msgspec.structs.replace(bond, **terms))
+    return replace(issues, bonds=bonds, spread_ratio=_TIER_SPREADS[tier])
 
 
 def _lives(
@@ -82,7 +111,7 @@ def _lives(
     left = rng.integers(1, term)
     for row in (SAFE_ROW, FAILING_ROW):  # the two named issuers have a bond at every part of the curve
         own = issuer == row
-        years = _NAMED_YEARS_LEFT[: own.sum()]
+        years = np.resize(_NAMED_YEARS_LEFT, own.sum())
         left[own], term[own] = 12 * years + 3, 12 * _TERMS[np.searchsorted(_TERMS, years + 1)]
     maturity = month_of(first_day) + left
     # Days up to the 27th are never a month's end, so every coupon period is 180 days.

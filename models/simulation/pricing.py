@@ -36,8 +36,11 @@ def value_bonds(
     periods_back = np.arange(len(bond)) - (np.cumsum(flows) - flows)[bond]
     days = day_in(last_month[bond] - 6 * periods_back, pay_day[bond]) - settlement
     years = days / 365
-    spread = credit.spread(issues.issuer[rows][bond], years) + cheapness[bond]
-    riskless = rates.discount(np.arange(days.max(initial=0) + 1) / 365)[days]
+    spread = (
+        issues.spread_ratio[rows][bond] * credit.spread(issues.issuer[rows][bond], years) + cheapness[bond]
+    )
+    every_day = np.arange(days.max(initial=0) + 1)
+    riskless = rates.discount(every_day / 365)[days] if len(days) > len(every_day) else rates.discount(years)
     present = (coupon[bond] / 2 + 100 * (periods_back == 0)) * riskless * np.exp(-spread * years)
     dirty, timed = (np.bincount(bond, part, len(rows)).astype(float) for part in (present, present * years))
     return Values(dirty, accrued, timed / dirty)

@@ -4,7 +4,8 @@ import numpy as np
 
 from models.arrays import Ints, Records
 from models.prints.record import PRINT
-from models.simulation.trading import OPEN, mistaken
+from models.simulation.session import OPEN
+from models.simulation.trading import mistaken
 
 ACTIONS = ("trade", "cancel", "correct")
 TRADE, CANCEL, CORRECT = range(3)

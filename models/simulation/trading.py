@@ -5,7 +5,7 @@ The sizes of the noise were measured on real trades; docs/simulator.md gives the
 
 import numpy as np
 
-from models.arrays import Floats, Ints, Records
+from models.arrays import Flags, Floats, Ints, Records
 from models.bonds.bond import bond_key
 from models.bonds.calendar import settlement_day
 from models.days import NO_DAY
@@ -15,14 +15,15 @@ from models.simulation.issuance import Issues
 from models.simulation.issuers import FAILING_ROW
 from models.simulation.pricing import value_bonds
 from models.simulation.rates import Rates
+from models.simulation.session import CLOSE, OPEN
 
-OPEN, CLOSE = 8 * 3600, 17 * 3600
 PRICE_IN_DEFAULT = 30.0
 
 # Deviations hold at the reference spread, and grow with the square root of the issuer's.
 _REFERENCE_SPREAD = 0.0105
 _CHEAPNESS_SD, _CHEAPNESS_DAILY_SD = 7e-4, 0.7e-4
 _YIELD_NOISE, _PRICE_NOISE = 1.4e-4, 6.5e-4
+_DEEP_PRICE, _DEEP_NOISE, _MOST_NOISE = 50, 0.5, 0.1  # points, points, and a share of the price
 _STRAY_CHANCE = 0.005
 
 
@@ -34,38 +35,50 @@ class Trading:
         self._cheapness = rng.normal(0, _CHEAPNESS_SD, len(issues.bonds))
 
     def trade(
-        self, day: int, count: int, rates: Rates, credit: Credit, *, defaulted: bool
+        self, day: int, count: int, rates: Rates, credit: Credit, *, defaulted: bool, quiet: Flags
     ) -> tuple[Records, Ints]:
-        """The day's prints in time order, and the row of each one's bond."""
+        """The day's prints in time order, and the row of each one's bond. `quiet` issuers have none."""
         rng, issues = self._rng, self._issues
         settlement = settlement_day(day)
         kept = np.sqrt(1 - (_CHEAPNESS_DAILY_SD / _CHEAPNESS_SD) ** 2)
         self._cheapness = kept * self._cheapness + rng.normal(0, _CHEAPNESS_DAILY_SD, len(self._cheapness))
-        traded, bond = self._choose_bonds(day, settlement, count)
+        traded, bond = self._choose_bonds(day, settlement, count, quiet)
+        count, issuer = len(bond), issues.issuer[traded]
 
-        scale = np.sqrt(np.maximum(credit.five_year(), 0.004) / _REFERENCE_SPREAD)[issues.issuer[traded]]
+        scale = np.sqrt(np.maximum(credit.five_year(), 0.004) / _REFERENCE_SPREAD)[issuer]
         values = value_bonds(issues, traded, settlement, rates, credit, scale * self._cheapness[traded])
         mid = values.dirty - values.accrued
         unit = scale * values.dirty * np.hypot(_YIELD_NOISE * values.duration, _PRICE_NOISE)
-        if defaulted:
-            mid[issues.issuer[traded] == FAILING_ROW] = PRICE_IN_DEFAULT
+        # Deep in distress a bond is quoted in whole fractions of a point, however little it is worth.
+        deep = np.minimum(_DEEP_NOISE * (1 - values.dirty / _DEEP_PRICE), _MOST_NOISE * values.dirty)
+        unit = np.maximum(unit, deep)
+        flat = defaulted & (issuer == FAILING_ROW)
+        mid[flat] = PRICE_IN_DEFAULT
         mid += 0.8 * unit * rng.standard_normal(len(traded))  # shared by all of the bond's prints that day
 
         prints = np.empty(count, PRINT)
         prints["bond"], prints["day"], prints["settlement"] = self._keys[traded][bond], day, NO_DAY
-        prints["time"] = np.sort(OPEN + (CLOSE - OPEN) * rng.triangular(0, 0.7, 1, count))
+        prints["time"] = times = np.sort(OPEN + (CLOSE - OPEN) * rng.triangular(0, 0.7, 1, count)).astype(int)
+        widening = (
+            credit.from_fixing(issuer[bond], times) * (issues.spread_ratio[traded] * values.duration)[bond]
+        )
+        gain = np.where(flat, 0, values.dirty)[bond] * np.expm1(
+            rates.gain(values.duration, bond, times) - widening
+        )
         prints["quantity"] = quantity = self._sizes(count)
         customer = rng.random(count) < 0.65
         prints["counterparty"] = np.where(customer, CUSTOMER, DEALER)
         prints["side"] = side = np.where(customer & (rng.random(count) < 0.45), BUY, SELL)
         half_spread = unit[bond] * (0.6 + 0.9 / (1 + quantity / 250_000))
-        prints["price"] = quoted(mid[bond] + half_spread * (customer * side + rng.normal(0, 0.45, count)))
+        prints["price"] = quoted(
+            mid[bond] + gain + half_spread * (customer * side + rng.normal(0, 0.45, count))
+        )
         return prints, traded[bond]
 
-    def _choose_bonds(self, day: int, settlement: int, count: int) -> tuple[Ints, Ints]:
+    def _choose_bonds(self, day: int, settlement: int, count: int, quiet: Flags) -> tuple[Ints, Ints]:
         """The rows of the bonds that trade, and each print's place among those rows."""
         issues = self._issues
-        alive = np.flatnonzero((issues.dated <= day) & (issues.maturity > settlement))
+        alive = np.flatnonzero((issues.dated <= day) & (issues.maturity > settlement) & ~quiet[issues.issuer])
         new_issue = 1 + 4 * np.exp((issues.dated[alive] - day) / 20)
         weight = issues.activity[alive] * new_issue * self._rng.lognormal(0, 0.5, len(alive))
         counts = self._rng.multinomial(count, weight / weight.sum())

@@ -15,6 +15,7 @@ from models.days import iso, to_date
 from models.prints.record import BUY, CUSTOMER
 from models.simulation.market import Market, SimulatedDay
 from models.simulation.reporting import ACTIONS
+from models.treasury.quote import TreasuryQuote
 from streams.new_york import NEW_YORK
 
 
@@ -24,6 +25,9 @@ def write_market(market: Market, folder: Path, day_done: Callable[[], None] = la
     bonds = _bonds(market)
     bonds.write_csv(folder / "bonds.csv")
     written = Counter({"bonds.csv": len(bonds)})
+    if roles := dict.fromkeys(market.blow_ups, "blow-up") | dict.fromkeys(market.quiet, "quiet"):
+        pl.DataFrame({"issuer": list(roles), "role": list(roles.values())}).write_csv(folder / "sell_off.csv")
+        written["sell_off.csv"] = len(roles)
     with ExitStack() as stack:
         opened = cache(lambda name: stack.enter_context((folder / name).open("wb")))
         for day in market:
@@ -61,15 +65,11 @@ def _tables(market: Market, day: SimulatedDay, cusips: pl.Series) -> dict[str, p
     date = iso(day.day)
     issuers = pl.DataFrame({"issuer": market.issuers, "date": date})
     curves = issuers.join(pl.DataFrame({"tenor": market.tenors}), how="cross", maintain_order="left_right")
-    yields = {
-        f"{tenor:g} Yr" if tenor >= 1 else f"{12 * tenor:g} Mo": f"{rate:.2f}"
-        for tenor, rate in zip(day.treasury.tenors, day.treasury.rates, strict=True)
-    }
     stocks = {"return": day.stock_returns.round(6), "market_cap": day.market_caps.round()}
     jumps = [(jump.issuer, date, round(jump.bp, 3)) for jump in day.jumps]
     return {
         "trades.csv": trade_rows(day.feed, cusips),
-        "treasury.csv": pl.DataFrame({"Date": date, **yields}),
+        "treasury.csv": _curves(day.timed_curves, day.treasury),
         "returns.csv": issuers.with_columns(**stocks).drop_nans(),
         "truth.csv": curves.with_columns(spread_bp=day.true_spread_bp.ravel().round(3)).drop_nans(),
         "jumps.csv": pl.DataFrame(
@@ -78,9 +78,23 @@ def _tables(market: Market, day: SimulatedDay, cusips: pl.Series) -> dict[str, p
     }
 
 
+def _curves(timed: list[TreasuryQuote], close: TreasuryQuote) -> pl.DataFrame:
+    """One day's curves in the Treasury's layout, with a column for the time if any has one."""
+    names = [f"{tenor:g} Yr" if tenor >= 1 else f"{12 * tenor:g} Mo" for tenor in close.tenors]
+    rows = [[f"{rate:.3f}" for rate in quote.rates] for quote in timed]
+    rates = pl.DataFrame([*rows, [f"{rate:.2f}" for rate in close.rates]], names, orient="row")
+    times = (
+        [_clock().gather(pl.Series([*(quote.time for quote in timed), None])).alias("Time")] if timed else []
+    )
+    return rates.select(pl.lit(iso(close.day)).alias("Date"), *times, pl.all())
+
+
 def _bonds(market: Market) -> pl.DataFrame:
-    dates = ("maturity", "dated_date", "first_coupon", "default_date")
-    names = ("cusip", "issuer", "coupon", *dates[:3], "frequency", "day_count", "amount", dates[3])
+    names = (
+        "cusip", "issuer", "coupon", "maturity", "dated_date", "first_coupon", "frequency", "day_count",
+        "amount", "default_date", "sector", "seniority", "coupon_type", "reset_date",
+    )  # fmt: skip
+    dates = ("maturity", "dated_date", "first_coupon", "default_date", "reset_date")
     frame = pl.DataFrame({name: [getattr(bond, name) for bond in market.bonds] for name in names})
     return frame.with_columns(pl.col(dates).cast(pl.Int32).cast(pl.Date), pl.col("amount").cast(pl.Int64))
 

@@ -2,12 +2,14 @@
 
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import click
 
 from streams.errors import UserError
 
 _DATE = click.DateTime(["%Y-%m-%d"])
+_MOMENT = click.DateTime(["%Y-%m-%d", "%Y-%m-%dT%H:%M"])
 
 
 @click.command("simulate", context_settings={"show_default": True})
@@ -26,6 +28,25 @@ _DATE = click.DateTime(["%Y-%m-%d"])
 @click.option("--jumps/--no-jumps", default=True, help="Sudden moves of an issuer's spread.")
 @click.option("--faults/--no-faults", default=True, help="Cancels, corrections and late reports.")
 @click.option("--default/--no-default", default=True, help="Doomwell Drilling slides into default.")
+@click.option("--intraday/--no-intraday", default=True, help="Rates and spreads move within the day.")
+@click.option(
+    "--curve-seconds",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Write a timed Treasury curve every N seconds, beside each close.",
+)
+@click.option("--bonds-each", type=click.IntRange(min=1), metavar="N", help="Give every issuer N bonds.")
+@click.option("--mixed-terms", is_flag=True, help="Some bonds are secured, subordinated or fixed-to-float.")
+@click.option(
+    "--sell-off", type=_DATE, metavar="DATE", help="Spreads triple in the three weeks from this day."
+)
+@click.option(
+    "--collapse",
+    type=(str, _DATE),
+    multiple=True,
+    metavar="ISSUER DATE",
+    help="An issuer's bonds fall to a few cents in the 120 trading days from this one. Repeatable.",
+)
 @click.option(
     "--event",
     type=(str, _DATE, float),
@@ -35,10 +56,10 @@ _DATE = click.DateTime(["%Y-%m-%d"])
 )
 @click.option(
     "--rate-move",
-    type=(_DATE, float),
+    type=(_MOMENT, float),
     multiple=True,
     metavar="DATE BP",
-    help="Move the whole Treasury curve on a day. Repeatable.",
+    help="Move the whole Treasury curve on a day, or at a time such as 2024-02-01T14:00. Repeatable.",
 )
 def command(
     issuers: int,
@@ -49,10 +70,9 @@ def command(
     out: Path,
     event: tuple[tuple[str, datetime, float], ...],
     rate_move: tuple[tuple[datetime, float], ...],
-    strays: bool,
-    jumps: bool,
-    faults: bool,
-    default: bool,
+    collapse: tuple[tuple[str, datetime], ...],
+    sell_off: datetime | None,
+    **features: Any,
 ) -> None:
     """Invent a bond market whose true spreads are known.
 
@@ -63,12 +83,15 @@ def command(
 
     from models.days import iso, to_day
     from models.simulation.issuers import FAILING
-    from models.simulation.market import Jump, Market, RateMove
+    from models.simulation.market import Market
+    from models.simulation.script import Collapse, Event, Jump, RateMove, SellOff
     from streams.batch.simulate import write_market
     from streams.progress import progress_bar
 
-    events: list[Jump | RateMove] = [Jump(issuer, to_day(date), bp) for issuer, date, bp in event]
-    events += [RateMove(to_day(date), bp) for date, bp in rate_move]
+    events: list[Event] = [Jump(issuer, to_day(date), bp) for issuer, date, bp in event]
+    events += [RateMove(to_day(at), bp, 3600 * at.hour + 60 * at.minute) for at, bp in rate_move]
+    events += [Collapse(issuer, to_day(date)) for issuer, date in collapse]
+    events += [SellOff(to_day(sell_off))] if sell_off else []
     try:
         market = Market(
             issuers,
@@ -76,11 +99,8 @@ def command(
             prints_per_day or 50 * issuers,
             seed,
             start=to_day(start),
-            strays=strays,
-            jumps=jumps,
-            faults=faults,
-            default=default,
             events=events,
+            **features,
         )
     except ValueError as error:
         raise UserError(str(error)) from error

@@ -41,6 +41,15 @@ def test_scripted_events_reach_the_files(tmp_path):
     assert -0.42 < pl.read_csv(tmp_path / "treasury.csv")["5 Yr"].diff()[1] < -0.39
 
 
+def test_timed_curves_and_a_sell_off_reach_the_files(tmp_path):
+    script = ["--curve-seconds", "14400", "--sell-off", "2024-01-03", "--rate-move", "2024-01-02T14:00", "50"]
+    assert simulate(tmp_path, "--days", "2", "--issuers", "12", "--mixed-terms", *script).exit_code == 0
+    curves = pl.read_csv(tmp_path / "treasury.csv").filter(Date="2024-01-02")
+    assert curves["Time"].to_list() == ["08:00:00", "12:00:00", "16:00:00", None]
+    assert curves["5 Yr"].diff().round(1).abs().to_list() == [None, 0, 0.5, 0]
+    assert pl.read_csv(tmp_path / "sell_off.csv")["role"].to_list() == ["blow-up"] * 5 + ["quiet"] * 5
+
+
 def test_an_event_outside_the_run_is_one_clear_message(tmp_path):
     result = simulate(tmp_path, "--rate-move", "2030-01-02", "25")
     assert result.exit_code == 1
