@@ -36,7 +36,7 @@ class BondQuote:
     prints: int
 
 
-class MarketView(Protocol):
+class StoredCurves(Protocol):
     async def latest(self) -> list[bytes]:
         """Each issuer's newest message on the spreads topic."""
 

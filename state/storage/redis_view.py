@@ -17,7 +17,7 @@ from state.stored_curves import BondQuote, HistoryDay
 
 
 class RedisView:
-    """A `MarketView`. Raises Incompatible for a newer format; empty until a worker has written."""
+    """A `StoredCurves`. Raises Incompatible for a newer format; empty until a worker has written."""
 
     def __init__(self, client: Client, prefix: str) -> None:
         self._client, self._prefix = client, prefix

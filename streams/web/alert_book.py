@@ -5,8 +5,8 @@ from typing import Literal
 
 import msgspec
 
-from streams.web.curve import Sequence
 from streams.web.journal import Journal
+from streams.web.messages import Sequence
 
 MAX_ALERTS = 2000
 AlertStatus = Literal["raised", "escalated", "resolved", "retracted"]

@@ -8,25 +8,36 @@ import msgspec
 from aiohttp import web
 
 from models.days import to_date
-from state.stored_curves import MarketView
+from state.stored_curves import StoredCurves
 from streams.rules.identifiers import normalise_cusip
-from streams.web.answers import Alerts, BondPrice, Bonds, Health, History, Issuers
+from streams.web.api_types import (
+    Alerts,
+    AlertsQuery,
+    BondPrice,
+    Bonds,
+    Health,
+    History,
+    HistoryQuery,
+    IssuerQuery,
+    Issuers,
+    IssuersQuery,
+    PriceQuery,
+    Query,
+)
 from streams.web.board import Board
-from streams.web.curve import Curve
-from streams.web.endpoint import Endpoint
-from streams.web.issuer_days import LOWER, SPREAD, STATUSES, UPPER, rounded
-from streams.web.issuer_row import key_tenor_index
-from streams.web.queries import AlertsQuery, HistoryQuery, IssuerQuery, IssuersQuery, PriceQuery, Query
-from streams.web.snapshot import STORE_ERRORS
+from streams.web.endpoints import Endpoint
+from streams.web.issuer_days import LOWER, SPREAD, STATUSES, STORE_ERRORS, UPPER, rounded
+from streams.web.issuer_table import key_tenor_index
+from streams.web.messages import Curve
 
 _STORE_SECONDS = 15
 T = TypeVar("T")
 
 
 class Api:
-    def __init__(self, board: Board, view: MarketView) -> None:
+    def __init__(self, board: Board, view: StoredCurves) -> None:
         self._board = board
-        self._market = board.market
+        self._table = board.table
         self._view = view
 
     def endpoints(self) -> list[Endpoint]:
@@ -43,22 +54,22 @@ class Api:
     async def issuers(self, query: IssuersQuery) -> Issuers:
         """Every issuer's newest spread, its changes, and the feed's freshness."""
         text = query.q.casefold()
-        rows = [row for name, row in sorted(self._market.rows.items()) if text in name.casefold()]
+        rows = [row for name, row in sorted(self._table.rows.items()) if text in name.casefold()]
         if query.sort != "issuer":
             rows.sort(key=lambda row: ((v := getattr(row, query.sort)) is None, -(v or 0)))
         return Issuers(self._board.freshness(), len(rows), rows[: query.limit])
 
     async def curve(self, query: IssuerQuery) -> Curve:
         """An issuer's newest curve that is not withdrawn."""
-        if query.issuer not in self._market.newest:
+        if query.issuer not in self._table.newest:
             raise _unknown(query.issuer)
-        return self._market.newest[query.issuer]
+        return self._table.newest[query.issuer]
 
     async def history(self, query: HistoryQuery) -> History:
         """An issuer's spread at one tenor, day by day."""
-        if query.issuer not in self._market.issuers:
+        if query.issuer not in self._table.issuers:
             raise _unknown(query.issuer)
-        issuer = self._market.issuers[query.issuer]
+        issuer = self._table.issuers[query.issuer]
         if query.tenor is msgspec.UNSET:
             column = key_tenor_index(issuer.tenors)
         elif query.tenor in issuer.tenors:
@@ -80,7 +91,7 @@ class Api:
 
     async def bonds(self, query: IssuerQuery) -> Bonds:
         """Fair prices of an issuer's bonds, and how rich or cheap each is."""
-        if query.issuer not in self._market.issuers:
+        if query.issuer not in self._table.issuers:
             raise _unknown(query.issuer)
         quotes = await self._from_store(lambda: self._view.bonds(query.issuer))
         ordered = sorted(quotes, key=lambda quote: (quote.maturity, quote.cusip))

@@ -1,14 +1,20 @@
-"""The aiohttp application: its routes, and what every response carries."""
+"""The aiohttp application: its routes, the page's files, and what every response carries."""
+
+import asyncio
+import gzip
+import hashlib
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
 
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
-from state.stored_curves import MarketView
+from state.stored_curves import StoredCurves
 from streams.web.api import Api
-from streams.web.assets import asset_routes
 from streams.web.board import Board
+from streams.web.endpoints import describe
 from streams.web.events import EventStreams
-from streams.web.openapi import describe
 
 _HEADERS = {
     # Plotly styles its charts inline. Scripts, which are what could do harm, come only from here.
@@ -23,7 +29,7 @@ _HEADERS = {
 }
 
 
-def make_app(board: Board, view: MarketView, guard: Middleware, streams: EventStreams) -> web.Application:
+def make_app(board: Board, view: StoredCurves, guard: Middleware, streams: EventStreams) -> web.Application:
     endpoints = Api(board, view).endpoints()
     description = describe(endpoints)
 
@@ -54,3 +60,35 @@ async def _errors_as_json(request: web.Request, handler: Handler) -> web.StreamR
 async def _add_headers(_request: web.Request, response: web.StreamResponse) -> None:
     for name, value in _HEADERS.items():
         response.headers.setdefault(name, value)
+
+
+_STATIC = Path(__file__).with_name("static")
+
+
+def asset_routes() -> list[web.AbstractRouteDef]:
+    return [web.get("/", _page), web.get("/vendor/plotly.min.js", _plotly), web.static("/static", _STATIC)]
+
+
+async def _page(_request: web.Request) -> web.FileResponse:
+    return web.FileResponse(_STATIC / "index.html")
+
+
+async def _plotly(request: web.Request) -> web.Response:
+    packed, etag = await asyncio.to_thread(_packed_plotly)
+    headers = {"Cache-Control": "private, max-age=86400", "ETag": etag, "Vary": "Accept-Encoding"}
+    if etag in request.headers.get("If-None-Match", ""):
+        return web.Response(status=304, headers=headers)
+    if "gzip" in request.headers.get("Accept-Encoding", ""):
+        body, headers["Content-Encoding"] = packed, "gzip"
+    else:
+        body = await asyncio.to_thread(gzip.decompress, packed)
+    return web.Response(body=body, headers=headers, content_type="text/javascript", charset="utf-8")
+
+
+@cache
+def _packed_plotly() -> tuple[bytes, str]:
+    spec = find_spec("plotly")  # finds the package without the cost of importing it
+    if spec is None or spec.origin is None:
+        raise web.HTTPNotFound(text="the plotly package is not installed")
+    script = (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_bytes()
+    return gzip.compress(script, 6), f'W/"{hashlib.sha256(script).hexdigest()[:20]}"'

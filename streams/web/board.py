@@ -12,8 +12,8 @@ from msgspec import Meta
 from models.bonds.calendar import trading_days_between
 from models.days import to_day
 from streams.web.alert_book import AlertBook, read_alert
-from streams.web.curve import read_curve
-from streams.web.market import Market
+from streams.web.issuer_table import IssuerTable
+from streams.web.messages import read_curve
 
 TICK_SECONDS = 0.25
 
@@ -34,7 +34,7 @@ class Freshness(msgspec.Struct, kw_only=True):
 
 class Board:
     def __init__(self, keep_days: int, clock: Callable[[], float] = time.monotonic) -> None:
-        self.market = Market(keep_days)
+        self.table = IssuerTable(keep_days)
         self.alerts = AlertBook()
         self.problem: str | None = None
         self.redis_up = True
@@ -50,7 +50,7 @@ class Board:
         except (msgspec.DecodeError, UnicodeDecodeError):
             self._unreadable += 1
             return
-        if self.market.apply(curve):
+        if self.table.apply(curve):
             self._updates += 1
             self._updated_at = self._clock()
 
@@ -61,7 +61,7 @@ class Board:
             self._unreadable += 1
 
     def freshness(self) -> Freshness:
-        date, treasury = self.market.date, self.market.treasury_date
+        date, treasury = self.table.date, self.table.treasury_date
         age = max(0, trading_days_between(to_day(treasury), to_day(date))) if date and treasury else None
         return Freshness(
             broker=self.problem is None,
@@ -77,7 +77,7 @@ class Board:
 
     def tick(self) -> None:
         """Bring the table up to date and wake the event streams."""
-        self.market.refresh()
+        self.table.refresh()
         self._ticked.set()
         self._ticked.clear()
 

@@ -7,7 +7,7 @@ from aiohttp import web
 
 from streams.web.alert_book import Alert
 from streams.web.board import Board, Freshness
-from streams.web.issuer_row import IssuerRow
+from streams.web.issuer_table import IssuerRow
 
 MAX_CLIENTS = 100
 STALL_SECONDS = 30.0
@@ -54,7 +54,7 @@ class EventStreams:
         self._board.tick()
 
     async def _send(self, response: web.StreamResponse, transport: asyncio.Transport) -> None:
-        board, rows, alerts = self._board, self._board.market.journal, self._board.alerts.journal
+        board, rows, alerts = self._board, self._board.table.journal, self._board.alerts.journal
         head, sent = b"retry: 2000\nevent: snapshot", None
         rows_seen = alerts_seen = 0
         while not transport.is_closing():

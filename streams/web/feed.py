@@ -8,14 +8,14 @@ from contextlib import aclosing
 from aiokafka.errors import KafkaError
 
 from state.storage.stamp import Incompatible
-from state.stored_curves import MarketView
+from state.stored_curves import StoredCurves
 from streams.errors import UserError
 from streams.first_of import first_of
 from streams.kafka.follow import Batch, MissingTopic, follow, partitions_of
 from streams.kafka.topics import Topics
 from streams.settings import Settings
 from streams.web.board import Board
-from streams.web.snapshot import STORE_ERRORS, read_snapshot
+from streams.web.issuer_days import STORE_ERRORS, read_snapshot
 
 PROBE_SECONDS = 3.0
 RETRY_SECONDS = 1.0
@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 
 class Feed:
-    def __init__(self, settings: Settings, board: Board, view: MarketView) -> None:
+    def __init__(self, settings: Settings, board: Board, view: StoredCurves) -> None:
         self._settings, self._board, self._view = settings, board, view
         self._topics = Topics(settings.prefix)
         self.started = asyncio.Event()
@@ -52,7 +52,7 @@ class Feed:
             # Take a place on the topic first. A worker stores before it publishes, so whatever the
             # snapshot lacks comes after that place.
             await anext(curves)
-            board.market.replace(await read_snapshot(self._view, settings.history_days))
+            board.table.replace(await read_snapshot(self._view, settings.history_days))
             async for batch in alerts:
                 for record in batch.records:
                     board.take_alert(record.value)

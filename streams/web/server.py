@@ -1,12 +1,18 @@
-"""Runs the dashboard until it is told to stop."""
+"""Runs the dashboard on its socket until it is told to stop."""
 
 import asyncio
 import logging
+import os
 import signal
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+
+from aiohttp import web
+from aiohttp.http import HttpProcessingError
 
 from models.estimator import Estimator
 from state.storage.redis_view import RedisView
+from streams.errors import UserError
 from streams.first_of import first_of
 from streams.kafka.connection import check_broker
 from streams.redis_connection import connect
@@ -16,7 +22,6 @@ from streams.web.board import Board
 from streams.web.events import EventStreams
 from streams.web.feed import Feed, watch_redis
 from streams.web.guard import guard
-from streams.web.listening import listening
 
 DEFAULT_PORT = 8080
 
@@ -51,3 +56,29 @@ async def _signalled() -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
     await stop.wait()
+
+
+@asynccontextmanager
+async def listening(app: web.Application, host: str, port: int) -> AsyncIterator[str]:
+    """Serve `app`, and yield its URL."""
+    # There is no access log, and no report of a malformed request: either could quote a token.
+    logging.getLogger("aiohttp.server").addFilter(_is_not_about_a_bad_request)
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
+    await runner.setup()
+    try:
+        try:
+            await web.TCPSite(runner, host, port).start()
+        except (OSError, UnicodeError) as error:
+            number = getattr(error, "errno", None) or 0
+            cause = os.strerror(number) if number > 0 else "no such host"
+            raise UserError(
+                f"Cannot listen on {host} port {port}: {cause}. Check --host and --port"
+            ) from error
+        address, port = runner.addresses[0][:2]
+        yield f"http://{f'[{address}]' if ':' in address else address}:{port}/"
+    finally:
+        await runner.cleanup()
+
+
+def _is_not_about_a_bad_request(record: logging.LogRecord) -> bool:
+    return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))

@@ -11,7 +11,7 @@ from state.stored_curves import BondQuote, HistoryDay
 from streams.web.app import make_app
 from streams.web.events import EventStreams
 from streams.web.guard import guard
-from streams.web.listening import listening
+from streams.web.server import listening
 
 TENORS = [2, 5, 10]
 MON, TUE, WED, THU, FRI = (f"2024-03-{day:02}" for day in range(4, 9))

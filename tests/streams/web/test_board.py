@@ -7,7 +7,7 @@ from models.bonds.calendar import add_trading_days
 from models.days import iso, to_day
 from streams.web.alert_book import AlertBook, read_alert
 from streams.web.board import Board
-from streams.web.snapshot import read_snapshot
+from streams.web.issuer_days import read_snapshot
 from tests.streams.web.made_market import (
     FRI,
     MON,
@@ -25,7 +25,7 @@ from tests.streams.web.running import in_event_loop
 
 
 def days_of(board, issuer):
-    return {iso(int(day["day"])): float(day["bp"][0, 1]) for day in board.market.issuers[issuer].standing()}
+    return {iso(int(day["day"])): float(day["bp"][0, 1]) for day in board.table.issuers[issuer].standing()}
 
 
 def test_the_highest_sequence_of_each_day_stands_in_any_order():
@@ -38,7 +38,7 @@ def test_the_highest_sequence_of_each_day_stands_in_any_order():
     ]
     for order in itertools.permutations(messages):
         board = take(Board(400), *order, *order)
-        row = board.market.rows["A"]
+        row = board.table.rows["A"]
         assert days_of(board, "A") == {MON: 105, TUE: 120}
         assert (str(row.date), row.status, row.spread_bp, row.change_1d_bp) == (TUE, "provisional", 120, 15)
 
@@ -46,33 +46,33 @@ def test_the_highest_sequence_of_each_day_stands_in_any_order():
 def test_an_issuer_whose_only_day_is_withdrawn_leaves_the_table():
     board = take(Board(400), curve("A", MON, 100, 1))
     take(board, withdrawal("A", MON, 2))
-    assert board.market.rows == {}
-    assert board.market.journal.since(1) == ([], ["A"])
+    assert board.table.rows == {}
+    assert board.table.journal.since(1) == ([], ["A"])
 
 
 def test_changes_run_to_the_markets_date_and_old_curves_are_stale():
     board = take(Board(400), curve("OLD", MON, 100, 1), curve("OLD", TUE, 400, 2))
-    assert board.market.rows["OLD"].change_1d_bp == 300
+    assert board.table.rows["OLD"].change_1d_bp == 300
     take(board, curve("A", THU, 50, 1), curve("A", FRI, 48, 2), curve("B", FRI, 70, 1))
-    rows = board.market.rows
+    rows = board.table.rows
     assert (rows["OLD"].change_1d_bp, rows["OLD"].age_days, rows["OLD"].stale) == (None, 3, True)
     assert (rows["A"].change_1d_bp, rows["A"].stale, rows["A"].trend_bp[-3:]) == (-2, False, [None, 50, 48])
     assert rows["B"].change_1d_bp is None
 
 
 def test_a_move_since_a_month_ago_is_not_called_a_daily_change():
-    row = take(Board(400), curve("A", "2024-02-08", 100, 1), curve("A", FRI, 180, 2)).market.rows["A"]
+    row = take(Board(400), curve("A", "2024-02-08", 100, 1), curve("A", FRI, 180, 2)).table.rows["A"]
     assert (row.change_1d_bp, row.change_5d_bp, row.change_20d_bp) == (None, None, 80)
 
 
 def test_one_issuer_far_ahead_does_not_make_the_others_stale():
     board = take(Board(400), curve("A", MON, 1, 1), curve("B", MON, 2, 1), curve("C", "2024-09-03", 3, 1))
-    assert str(board.market.date) == MON
-    assert not any(row.stale for row in board.market.rows.values())
+    assert str(board.table.date) == MON
+    assert not any(row.stale for row in board.table.rows.values())
 
 
 def test_an_undefined_spread_stays_null():
-    row = take(Board(400), curve("A", MON, 100, 1), curve("A", TUE, None, 2)).market.rows["A"]
+    row = take(Board(400), curve("A", MON, 100, 1), curve("A", TUE, None, 2)).table.rows["A"]
     assert (row.spread_bp, row.change_1d_bp, row.trend_bp[-2:]) == (None, None, [100, None])
 
 
@@ -85,7 +85,7 @@ def test_history_is_bounded():
 def test_new_tenors_start_an_issuer_afresh():
     old = curve("A", MON, 100, 1)
     board = take(Board(400), old, curve("A", TUE, 200, 2, tenors=[1, 4, 9]), old)
-    assert (days_of(board, "A"), board.market.rows["A"].tenor) == ({TUE: 200}, 4)
+    assert (days_of(board, "A"), board.table.rows["A"].tenor) == ({TUE: 200}, 4)
 
 
 @pytest.mark.parametrize(
@@ -103,7 +103,7 @@ def test_new_tenors_start_an_issuer_afresh():
 def test_an_unreadable_message_is_counted_and_skipped(message):
     board = take(Board(400), message, curve("B", MON, 100, 1))
     board.take_alert(message)
-    assert (board.freshness().unreadable, list(board.market.rows)) == (2, ["B"])
+    assert (board.freshness().unreadable, list(board.table.rows)) == (2, ["B"])
 
 
 def test_freshness_tells_the_age_of_the_feed_and_of_the_treasury_curve():
@@ -120,14 +120,14 @@ async def test_messages_from_before_the_snapshot_do_not_undo_it():
     history = [closed_day(MON, {"A": 101}), closed_day(MON, {"B": 50, "NEW": 1}), closed_day(WED, {"A": 103})]
     view = MemoryView([curve("A", THU, 104, 20, "provisional"), curve("B", MON, 50, 3)], history)
     board = Board(400)
-    board.market.replace(await read_snapshot(view, 400))
+    board.table.replace(await read_snapshot(view, 400))
     take(board, curve("A", MON, 1, 10), curve("A", TUE, 2, 11), curve("A", WED, 3, 12, "provisional"))
     assert days_of(board, "A") == {MON: 101, WED: 103, THU: 104}
     assert days_of(board, "B") == {MON: 50}
 
     take(board, curve("A", MON, 99, 21, "revised"), withdrawal("A", THU, 22))
     assert days_of(board, "A") == {MON: 99, WED: 103}
-    assert board.market.newest["A"].spread_bp == [83, 103, 123]
+    assert board.table.newest["A"].spread_bp == [83, 103, 123]
 
 
 def test_an_alert_shows_its_latest_status_whatever_repeats():

@@ -54,7 +54,7 @@ async def test_a_curve_published_while_the_snapshot_is_read_is_not_lost(settings
     await send(settings, "alerts", alert("x", "A", "raised", 1), alert("x", "A", "resolved", 2))
     async with fed(settings, Overtaken([curve("A", MON, 100, 1)])) as board:
         assert [found.status for found in board.alerts.newest_first()] == ["resolved"]
-        await until(lambda: board.market.rows["A"].change_1d_bp == 50)
+        await until(lambda: board.table.rows["A"].change_1d_bp == 50)
         await send(settings, "alerts", alert("y", "A", "raised", 3))
         await until(lambda: len(board.alerts.newest_first()) == 2)
 
@@ -65,7 +65,7 @@ async def test_it_waits_for_a_worker_to_make_the_topics(settings):
         assert "Start a worker, or check --prefix" in board.freshness().problem
         await ensure_topics(settings)
         await until(lambda: board.freshness().broker)
-        assert list(board.market.rows) == ["A"]
+        assert list(board.table.rows) == ["A"]
 
 
 @in_event_loop
@@ -91,12 +91,12 @@ async def test_a_broker_outage_shows_and_what_was_missed_comes_from_the_store(pr
         async with fed(settings, view) as board:
             first.close()
             await until(lambda: not board.freshness().broker)
-            assert board.market.rows["A"].spread_bp == 100
+            assert board.table.rows["A"].spread_bp == 100
 
             view.messages = [curve("A", TUE, 150, 2)]
             with servers.embedded_broker(tmp_path):
                 await ensure_topics(settings)
                 await until(lambda: board.freshness().broker)
-                assert {name: row.spread_bp for name, row in board.market.rows.items()} == {"A": 150}
+                assert {name: row.spread_bp for name, row in board.table.rows.items()} == {"A": 150}
                 await send(settings, "spreads", curve("A", TUE, 160, 3, "revised"))
-                await until(lambda: board.market.rows["A"].spread_bp == 160)
+                await until(lambda: board.table.rows["A"].spread_bp == 160)

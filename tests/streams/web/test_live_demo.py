@@ -9,8 +9,7 @@ from streams.demo.processes import Child, running
 from streams.kafka.topics import Topics
 from streams.redis_connection import connect
 from streams.settings import Settings
-from streams.web.issuer_days import SPREAD, rounded
-from streams.web.snapshot import read_snapshot
+from streams.web.issuer_days import SPREAD, read_snapshot, rounded
 from tests.commands import COMMAND
 from tests.streams.web.chromium import needs_chromium, opened
 from tests.streams.web.made_files import ISSUERS, SCRIPT, prints, write_files

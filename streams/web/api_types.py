@@ -1,17 +1,58 @@
-"""What the API answers. The OpenAPI description is made from these types."""
+"""What the API can be asked, and what it answers. The OpenAPI description is made from these types.
+
+Names go in the query string, where any character is safe.
+"""
 
 import datetime
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 import msgspec
 from msgspec import Meta
 
 from models.days import to_date
 from state.stored_curves import BondQuote
-from streams.web.alert_book import Alert
+from streams.web.alert_book import Alert, AlertStatus
 from streams.web.board import Freshness
-from streams.web.curve import Status, Values
-from streams.web.issuer_row import IssuerRow
+from streams.web.issuer_table import IssuerRow
+from streams.web.messages import Status, Values
+
+Issuer = Annotated[str, Meta(description="The issuer's exact name.")]
+Limit = Annotated[int, Meta(ge=1, le=1_000_000, description="Return at most this many.")]
+
+
+class Query(msgspec.Struct, forbid_unknown_fields=True):
+    pass
+
+
+class IssuersQuery(Query):
+    q: Annotated[str, Meta(description="Keep names that hold this text, in any case.")] = ""
+    sort: Annotated[
+        Literal["issuer", "spread_bp", "change_1d_bp", "change_5d_bp", "change_20d_bp"],
+        Meta(description="Names rise; figures fall, with nulls last."),
+    ] = "issuer"
+    limit: Limit = 1_000_000
+
+
+class IssuerQuery(Query):
+    issuer: Issuer
+
+
+class HistoryQuery(IssuerQuery):
+    tenor: Annotated[float | msgspec.UnsetType, Meta(description="Years. Default: the nearest to five.")] = (
+        msgspec.UNSET
+    )
+
+
+class PriceQuery(Query):
+    cusip: Annotated[str, Meta(description="A CUSIP, or a US or Canadian ISIN.")]
+
+
+class AlertsQuery(Query):
+    issuer: Issuer | msgspec.UnsetType = msgspec.UNSET
+    status: Annotated[
+        Literal["all", "open"] | AlertStatus, Meta(description="`open` is raised or escalated.")
+    ] = "all"
+    limit: Limit = 100
 
 
 class Problem(msgspec.Struct):

@@ -1,6 +1,7 @@
-"""An issuer's line in the market table."""
+"""The table of issuers: each one's line, kept up to date with its curves."""
 
 import datetime
+import heapq
 from bisect import bisect_right
 from functools import lru_cache
 from typing import Annotated
@@ -10,8 +11,9 @@ from msgspec import Meta
 
 from models.bonds.calendar import add_trading_days, trading_days_between
 from models.days import to_day
-from streams.web.curve import Curve, Status, Values
 from streams.web.issuer_days import SPREAD, IssuerDays, rounded
+from streams.web.journal import Journal
+from streams.web.messages import Curve, Status, Values
 
 KEY_TENOR = 5.0
 STALE_DAYS = 3
@@ -97,3 +99,52 @@ def issuer_row(issuer: IssuerDays, curve: Curve, market_day: int) -> IssuerRow:
 def _days_back(day: int) -> list[int]:
     """Item n is the day n trading days before `day`."""
     return [day] + [add_trading_days(day, -n) for n in range(1, TREND_DAYS)]
+
+
+class IssuerTable:
+    """`apply` is cheap. `refresh` remakes each changed row once, however many messages touched it."""
+
+    def __init__(self, keep_days: int) -> None:
+        self.keep_days = keep_days
+        self.issuers: dict[str, IssuerDays] = {}
+        self.newest: dict[str, Curve] = {}
+        self.rows: dict[str, IssuerRow] = {}
+        self.journal = Journal()
+        self.date: datetime.date | None = None
+        self.treasury_date: datetime.date | None = None
+        self._changed: set[str] = set()
+
+    def replace(self, issuers: dict[str, IssuerDays]) -> None:
+        self._changed |= self.issuers.keys() | issuers.keys()
+        self.issuers = issuers
+
+    def apply(self, curve: Curve) -> bool:
+        """False for a repeat, or a message that a later one has overtaken."""
+        days = self.issuers.get(curve.issuer)
+        if days is None or (days.tenors != curve.tenors and curve.sequence > days.sequence):
+            days = self.issuers[curve.issuer] = IssuerDays(curve.issuer, curve.tenors, self.keep_days)
+        taken = days.tenors == curve.tenors and days.apply(curve)
+        if taken:
+            self._changed.add(curve.issuer)
+        return taken
+
+    def refresh(self) -> None:
+        changed, self._changed = self._changed, set()
+        if not changed:
+            return
+        for name in changed:
+            if name in self.issuers and (curve := self.issuers[name].newest()):
+                self.newest[name] = curve
+            elif self.newest.pop(name, None):
+                del self.rows[name]
+                self.journal.put(name, None)
+
+        # Two issuers must reach a date, so that one misdated print does not make all the others stale.
+        before, curves = self.date, self.newest.values()
+        self.date = date = min(heapq.nlargest(2, [curve.date for curve in curves]), default=None)
+        self.treasury_date = max((c.treasury_date for c in curves if c.treasury_date), default=None)
+        if date is None:
+            return
+        for name in changed & self.newest.keys() if date == before else self.newest:
+            self.rows[name] = issuer_row(self.issuers[name], self.newest[name], to_day(date))
+            self.journal.put(name, self.rows[name])

@@ -1,4 +1,4 @@
-"""A message of the spreads topic, as a reader sees it."""
+"""Messages of the output topics, as a reader sees them."""
 
 import datetime
 from typing import Annotated, Literal

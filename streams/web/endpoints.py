@@ -1,14 +1,38 @@
-"""The OpenAPI 3.1 description, made from the endpoints' own types."""
+"""A route of the API, a query string in and JSON out, and its description in OpenAPI 3.1."""
 
+import inspect
+from collections.abc import Awaitable, Callable
 from importlib.metadata import version
-from typing import Any
+from typing import Any, get_type_hints
 
 import msgspec
+from aiohttp import web
 
-from streams.web.answers import Health, Problem
-from streams.web.endpoint import Endpoint
+from streams.web.api_types import Health, Problem, Query
 from streams.web.events import Event
-from streams.web.queries import Query
+
+
+class Endpoint:
+    """Reads the types of the query and the answer from the method's signature."""
+
+    def __init__(self, path: str, method: Callable[[Any], Awaitable[msgspec.Struct]]) -> None:
+        hints = get_type_hints(method)
+        self.path = path
+        self.method = method
+        self.query: type[Query] = hints["query"]
+        self.answer: type[msgspec.Struct] = hints["return"]
+        self.summary = inspect.getdoc(method)
+
+    async def handle(self, request: web.Request) -> web.Response:
+        try:
+            query = msgspec.convert(dict(request.query), self.query, strict=False)
+        except msgspec.ValidationError as error:
+            cause = str(error).replace("Object ", "the query ").replace("field", "parameter")
+            raise web.HTTPBadRequest(text=cause.replace("`$.", "`")) from error
+        answer = await self.method(query)
+        status = 503 if isinstance(answer, Health) and not answer.ok else 200
+        return web.Response(body=msgspec.json.encode(answer), status=status, content_type="application/json")
+
 
 Json = dict[str, Any]
 _REFERENCE = "#/components/schemas/{name}"
