@@ -4,13 +4,16 @@ import numpy as np
 
 from models.arrays import Records
 from models.bonds.calendar import trading_index
+from models.bonds.left_out import USED
 from models.bonds.table import BondTable
 from models.estimator import DayEstimates, Estimator, Observed
 from models.filter import State
+from models.prints.record import NO_TIME
 from models.settings import ModelSettings
 from models.treasury.quote import TreasuryQuote
 from state.alerts.episodes import EMPTY, Watch
 from state.alerts.settings import AlertSettings
+from state.inherited_alerts import InheritedAlerts
 from state.step import CURVE_ROWS, Step
 
 
@@ -20,6 +23,7 @@ class Engine:
     def __init__(self, model: ModelSettings, alerts: AlertSettings) -> None:
         self.estimator = Estimator(model)
         self.watch = Watch(alerts, model.tenors)
+        self.inherited = InheritedAlerts()
         self.steps: dict[str, list[Step]] = {}  # the first may be a checkpoint: see `freeze`
 
     def state(self, issuer: str) -> State | None:
@@ -38,14 +42,18 @@ class Engine:
         found = self.estimator.step(day, prints, bonds, treasury, self.state, ready)
         curves = np.stack([getattr(found, name) for name in CURVE_ROWS], axis=1, dtype=np.float64)
         starts, print_counts, bond_counts = found.starts.tolist(), found.prints.tolist(), found.bonds.tolist()
-        tiers = found.tier.tolist()
+        tiers, times = found.tier.tolist(), _last_times(found, prints, bonds)
         readings = self.watch.readings(found, int(trading_index(np.array([day]))[0]))
         for i, issuer in enumerate(found.issuers):
             steps = self.steps.setdefault(issuer, [])
             alerts = self.watch.step(issuer, steps[-1].alerts if steps else EMPTY, readings[i])
+            if day <= self.inherited.through:
+                alerts = self.inherited.impose(issuer, day, alerts)
             marks = found.marks[starts[i] : starts[i + 1]]
-            counts = print_counts[i], bond_counts[i]
-            steps.append(Step(day, treasury, *counts, curves[i], marks, found.states[i], alerts, tiers[i]))
+            steps.append(Step(
+                day, treasury, print_counts[i], bond_counts[i], curves[i], marks, found.states[i], alerts,
+                tiers[i], times[i],
+            ))  # fmt: skip
         return found
 
     def on(self, day: int) -> dict[str, Step]:
@@ -74,3 +82,13 @@ class Engine:
             if steps and old_floor < steps[0].day <= floor:
                 moved[issuer] = steps[0] = steps[0].detached()
         return moved
+
+
+def _last_times(found: DayEstimates, prints: Records, bonds: BondTable) -> list[int]:
+    """The time of the last print that was used, for each issuer of `found`."""
+    used, by_row = found.left_out == USED, np.full(len(bonds), NO_TIME, np.int32)
+    np.maximum.at(by_row, bonds.rows(prints["bond"][used]), prints["time"][used])
+    times: list[int] = np.maximum.reduceat(
+        by_row[bonds.rows(found.marks["bond"])], found.starts[:-1]
+    ).tolist()
+    return times

@@ -12,6 +12,7 @@ LIVE, CANCELLED, MOVED = 0, 1, 2  # what has become of a print; MOVED went to an
 CANCEL, REPEATED_CANCEL = 3, 4  # a repeat is never reported, since its print may have left the window
 NO_ITEM = -1
 ID_BYTES = 40
+NAMED_DAY = "settlement"  # in a cancel this field holds the one day whose print it may remove, or NO_DAY
 
 ENTRY = np.dtype(
     [

@@ -1,6 +1,6 @@
 """The issuers of one partition: their prints, their curves, and what must be published when those change."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -11,10 +11,14 @@ from models.days import NO_DAY
 from models.estimator import LEFT_OUT, NUMERICAL_FAILURE
 from models.settings import ModelSettings
 from state.alerts.announcer import Announcer, Notice
+from state.alerts.market_levels import MarketLevels
+from state.alerts.memory import Episode
 from state.alerts.settings import AlertSettings
 from state.applied_reference import Terms
+from state.arrivals import Arrivals
 from state.engine import Engine
 from state.entries import CANCEL, LIVE, REPEATED_CANCEL, as_prints, select
+from state.inherited_alerts import InheritedAlerts
 from state.ledger import Ledger
 from state.reference import Reference
 from state.step import Step
@@ -39,17 +43,21 @@ class Outcome:
 class Shard:
     """Call `follow` and `post` in any order, then `advance`, then `take`."""
 
-    def __init__(self, partition: int, model: ModelSettings, alerts: AlertSettings) -> None:
+    def __init__(
+        self, partition: int, model: ModelSettings, alerts: AlertSettings, market: MarketLevels | None = None
+    ) -> None:
         self.engine = Engine(model, alerts)
         self.ledger = Ledger()
+        self.arrivals = Arrivals()
         self.terms = Terms(partition, model.treasury_max_age_days)
-        self.announcer = Announcer()
+        self.announcer = Announcer(market)
         self.closed = NO_DAY
         self.floor = NO_DAY  # the last day that can no longer change
         self.stale: dict[str, int] = {}  # the day from which each issuer must run again
-        self.doubtful: set[tuple[str, int]] = set()  # issuer-days to withdraw unless they get a curve
+        self.doubtful: dict[int, set[str]] = {}  # by day: whose curve must be said again, or withdrawn
+        self._to_review: set[str] = set()  # issuers whose alerts may be out of line
         self._cancels_floor = NO_DAY
-        self._left_out: dict[int, set[int]] = {}
+        self._left_out: dict[int, set[int]] = {}  # by day: the rows that have been counted
         self._outcome = Outcome()
 
     def take(self) -> Outcome:
@@ -66,55 +74,62 @@ class Shard:
         for day in self.terms.follow_curves(reference, self.ledger.days()):
             self._mark_prints(self.ledger.rows(day))
 
-    def post(
-        self, entries: Records, replayed: Flags, reference: Reference, newest: int, if_late: str = "too_late"
-    ) -> None:
-        """Add entries, of which the `replayed` may have come before. `newest` dates undated cancels."""
+    def post(self, entries: Records, replayed: Flags | None, reference: Reference, newest: int) -> None:
+        """Add entries, of which the `replayed` may have come before. `newest` dates undated cancels.
+
+        With None for `replayed`, another partition has handed them over.
+        """
         foreign = self.terms.foreign(entries["bond"], reference)
         if foreign.any():
             self._outcome.moved.append(select(entries, foreign))
-        is_cancel = entries["fate"] >= CANCEL
-        late = (entries["day"] <= self.floor) & (entries["day"] != NO_DAY) & ~foreign
-        self._refuse(if_late, select(entries, late & ~replayed))
-        keep = ~(foreign | late)
-        entries, is_cancel, replayed = select(entries, keep), is_cancel[keep], replayed[keep]
-        entries["fate"][is_cancel & replayed] = REPEATED_CANCEL
-        entries["day"][is_cancel] = np.maximum(entries["day"][is_cancel], newest)
+            entries, replayed = select(entries, ~foreign), None if replayed is None else replayed[~foreign]
+        if_late = "moved_too_late" if replayed is None else "too_late"
+        if replayed is None:
+            replayed = self.arrivals.repeats(entries)
+        if (late := (entries["day"] <= self.floor) & (entries["day"] != NO_DAY)).any():
+            self._refuse(if_late, select(entries, late & ~replayed))
+            entries, replayed = select(entries, ~late), replayed[~late]
+        if (is_cancel := entries["fate"] >= CANCEL).any():
+            entries["fate"][is_cancel & replayed] = REPEATED_CANCEL
+            entries["day"][is_cancel] = np.maximum(entries["day"][is_cancel], newest)
         posted = self.ledger.post(entries)
-        self._mark_prints(posted.added)
-        # After Redis has lost writes, a curve may stand on the topic that this state never made.
-        self.doubtful.update(self._mark_prints(posted.killed))
+        for prints in posted.changed:
+            self._mark_prints(prints)
         self._refuse("id_reused", posted.conflicts)
         self._outcome.counts.update(duplicates=posted.duplicates, cancelled=posted.cancelled)
+
+    def doubt_curves(self, day: int, issuers: set[str]) -> None:
+        """Readers may hold other curves of that day than this state made. `advance` puts them right."""
+        if day > self.floor:
+            self.doubtful.setdefault(day, set()).update(issuers)
+            for issuer in issuers:
+                self._mark(issuer, day)
+            return
+        kept = self.engine.on(day)  # only checkpoints are left to vouch for a frozen day
+        for issuer in sorted(issuers):
+            step = kept.get(issuer)
+            self._outcome.curves.append((issuer, day, "revised" if step else "withdrawn", step))
+
+    def doubt_alert(self, issuer: str, told: Episode) -> None:
+        """Readers last heard this of an episode. `advance` puts it right."""
+        self.announcer.announced.setdefault(issuer, {})[told.id] = told
+        self.announcer.changed.add(issuer)
+        self._to_review.add(issuer)
 
     def advance(self, closed: int, floor: int, provisional: bool) -> None:
         """Bring the closed days up to date, and the open ones too if `provisional`."""
         was_closed, self.closed = self.closed, max(self.closed, closed)
         through = _FOREVER if provisional else self.closed
+        if not provisional:
+            self._doubt_open_curves()
         due = {issuer: day for issuer, day in self.stale.items() if day <= through}
-        before = {
-            (issuer, step.day): step
-            for issuer, day in due.items()
-            for step in self.engine.rewind(issuer, day)
-        }
-        self.doubtful.update(before)
-        reviewed, start = set(due), min(due.values(), default=_FOREVER)
-        for day in sorted({*self.ledger.days(), *(day for _, day in self.doubtful)}):
-            if day <= through and (day >= start or was_closed < day <= self.closed):
-                steps = self._run(day, [issuer for issuer, first in due.items() if first <= day])
-                if was_closed < day <= self.closed:
-                    steps = self.engine.on(day)
-                    reviewed.update(steps)
-                self._publish(day, steps, before, was_closed)
-        for issuer in due:
-            if provisional:
-                del self.stale[issuer]
-            else:
-                self.stale[issuer] = self.closed + 1
-        for issuer in sorted(reviewed):
-            steps_so_far = self.engine.steps.get(issuer, [])
-            for notice in self.announcer.review(issuer, steps_so_far, self.closed, through):
-                self._outcome.alerts.append((notice, self._live(notice.episode.day, [issuer])))
+        if due or self.closed > was_closed:
+            self._run_again(due, was_closed, through)
+        if provisional:
+            self.stale = {}
+        else:
+            self.stale |= dict.fromkeys(due, self.closed + 1)
+        self._review_alerts(through)
         if min(floor, self.closed) > self.floor:
             self._freeze(min(floor, self.closed))
 
@@ -125,70 +140,101 @@ class Shard:
             unmatched = self.ledger.expire_cancels(self.floor, self.closed)
             self._refuse("cancel_unmatched", select(unmatched, unmatched["fate"] == CANCEL))
 
-    def replay_closed_days(self) -> None:
-        """Rebuild the steps after the checkpoints. Closed days come out as they were published."""
+    def replay_window(self) -> None:
+        """Rebuild the steps after the checkpoints, as they were published. Open days will go out again."""
         for day in self.ledger.days():
-            if day <= self.closed:
-                self._run(day, self.terms.table.issuers)
-            else:
-                self._mark_prints(self.ledger.rows(day))
+            self._run(day, self.terms.table.issuers)
             self.terms.expect(self.ledger.rows(day)["bond"])
-        for issuer, day in self.doubtful:
-            self._mark(issuer, day)
+            if day > self.closed:
+                self._mark_prints(self.ledger.rows(day))
+                self._left_out.pop(day, None)  # in a backlog they may never have been counted
+        for day, issuers in self.doubtful.items():
+            for issuer in issuers:
+                self._mark(issuer, day)
         self.take()
 
-    def _mark_prints(self, prints: Records) -> list[tuple[str, int]]:
+    def _doubt_open_curves(self) -> None:
+        """Note those that are out of date: after a restart, nothing else would show that they went out."""
+        for issuer, first in self.stale.items():
+            for step in reversed(self.engine.steps.get(issuer, ())):
+                if step.day < max(first, self.closed + 1):
+                    break
+                self.doubtful.setdefault(step.day, set()).add(issuer)
+
+    def _run_again(self, due: dict[str, int], was_closed: int, through: int) -> None:
+        """Run each issuer from the day given, and publish what has changed or closed."""
+        undone: dict[int, dict[str, Step]] = defaultdict(dict)
+        for issuer, first in due.items():
+            for step in self.engine.rewind(issuer, first):
+                undone[step.day][issuer] = step
+        self._to_review.update(due)
+        start = min(due.values(), default=_FOREVER)
+        for day in sorted({*self.ledger.days(), *self.doubtful}):
+            closes = was_closed < day <= self.closed
+            if closes or start <= day <= through:
+                steps = self._run(day, [issuer for issuer, first in due.items() if first <= day])
+                if closes:
+                    steps = self.engine.on(day)
+                    self._to_review.update(steps)
+                    self.ledger.trim(day)
+                self._publish(day, steps, undone[day], was_closed)
+
+    def _review_alerts(self, through: int) -> None:
+        issuers, self._to_review = self._to_review | self.announcer.behind_market(), set()
+        for issuer in sorted(issuers):
+            steps = self.engine.steps.get(issuer, [])
+            for notice in self.announcer.review(issuer, steps, self.closed, through):
+                day = notice.episode.day
+                self._outcome.alerts.append((notice, self.ledger.take(day, self._live(day, [issuer]))))
+
+    def _mark_prints(self, prints: Records) -> None:
         if not len(prints):
-            return []
+            return
         table = self.terms.table
         rows = table.rows(prints["bond"])
         known = rows >= 0
-        pairs = np.unique((table.issuer[rows[known]] << 32) + prints["day"][known]).tolist()
-        touched = [(table.issuers[pair >> 32], pair & _FOREVER) for pair in pairs]
-        for issuer, day in touched:
-            self._mark(issuer, day)
-        return touched
+        for pair in np.unique((table.issuer[rows[known]] << 32) + prints["day"][known]).tolist():
+            self._mark(table.issuers[pair >> 32], pair & _FOREVER)
 
     def _mark(self, issuer: str, day: int) -> None:
         if day < self.stale.get(issuer, _FOREVER):
             self.stale[issuer] = day
 
-    def _live(self, day: int, issuers: list[str]) -> Records:
+    def _live(self, day: int, issuers: list[str]) -> Ints:
+        """The rows of those issuers' live prints."""
         rows = self.ledger.rows(day)
         places = self.terms.places(day, rows["bond"], issuers)
-        return select(rows, places[rows["fate"][places] == LIVE])
+        live: Ints = places[rows["fate"][places] == LIVE]
+        return live
 
     def _run(self, day: int, issuers: list[str]) -> dict[str, Step]:
         treasury = self.terms.curves.get(day)
-        if not issuers or treasury is None or not len(entries := self._live(day, issuers)):
+        if not issuers or treasury is None or not len(rows := self._live(day, issuers)):
             return {}
-        found = self.engine.run(day, as_prints(entries), self.terms.table, treasury)
+        found = self.engine.run(day, as_prints(self.ledger.take(day, rows)), self.terms.table, treasury)
         if (passed_over := found.left_out > 0).any():
-            self._note_left_out(day, select(entries, passed_over), found.left_out[passed_over])
+            self._note_left_out(day, rows[passed_over], found.left_out[passed_over])
         return {issuer: self.engine.steps[issuer][-1] for issuer in found.issuers}
 
-    def _note_left_out(self, day: int, entries: Records, codes: np.ndarray) -> None:
+    def _note_left_out(self, day: int, rows: Ints, codes: np.ndarray) -> None:
         """Count each print that the model passed over once, however often its day runs."""
-        noted = self._left_out.setdefault(day, set())
-        keys = entries["key"].tolist()
-        is_new = np.array([key not in noted for key in keys])
-        noted.update(keys)
+        noted, numbers = self._left_out.setdefault(day, set()), rows.tolist()
+        is_new = np.array([row not in noted for row in numbers])
+        noted.update(numbers)
         self._outcome.counts.update(f"left_out:{LEFT_OUT[code]}" for code in codes[is_new].tolist())
-        self._refuse("numerical_failure", select(entries, is_new & (codes == NUMERICAL_FAILURE)))
+        self._refuse("numerical_failure", self.ledger.take(day, rows[is_new & (codes == NUMERICAL_FAILURE)]))
 
-    def _publish(
-        self, day: int, steps: dict[str, Step], before: dict[tuple[str, int], Step], was_closed: int
-    ) -> None:
+    def _publish(self, day: int, steps: dict[str, Step], undone: dict[str, Step], was_closed: int) -> None:
         status: Status = "revised" if day <= was_closed else "final" if day <= self.closed else "provisional"
         curves, count = self._outcome.curves, len(self._outcome.curves)
+        doubted = self.doubtful.pop(day, set())
         for issuer, step in steps.items():
-            self.doubtful.discard((issuer, day))
-            old = before.get((issuer, day))
-            if status != "revised" or old is None or not step.same_curve(old):
+            old = undone.get(issuer)
+            if status != "revised" or issuer in doubted or old is None or not step.same_curve(old):
                 curves.append((issuer, day, status, step))
-        for issuer, _ in sorted(pair for pair in self.doubtful if pair[1] == day):
-            self.doubtful.remove((issuer, day))
-            curves.append((issuer, day, "withdrawn", None))
+        curves += [
+            (issuer, day, "withdrawn", None) for issuer in sorted(doubted.union(undone) - steps.keys())
+        ]
         if status != "provisional" and len(curves) > count:
             self._outcome.closed_days[day] = steps if status == "final" else self.engine.on(day)
 
@@ -204,16 +250,16 @@ class Shard:
             self.announcer.forget(issuer, checkpoint)
         self._outcome.checkpoints.update(checkpoints)
         self.floor = floor
+        if floor >= self.engine.inherited.through:
+            self.engine.inherited = InheritedAlerts()
 
     def _refuse_unpriced(self, day: int) -> None:
         """The router holds back such prints, so this finds some only if reference data has vanished."""
         rows = self.ledger.rows(day)
-        live = rows["fate"] == LIVE
-        if day not in self.terms.curves:
-            self._refuse("no_treasury_curve", select(rows, live))
-        else:
-            bond_rows: Ints = self.terms.table.rows(rows["bond"])
-            self._refuse("unknown_bond", select(rows, live & (bond_rows < 0)))
+        unpriced, reason = rows["fate"] == LIVE, "no_treasury_curve"
+        if day in self.terms.curves:
+            unpriced, reason = unpriced & (self.terms.table.rows(rows["bond"]) < 0), "unknown_bond"
+        self._refuse(reason, self.ledger.take(day, np.flatnonzero(unpriced)))
 
     def _refuse(self, reason: str, entries: Records) -> None:
         if len(entries):

@@ -21,6 +21,7 @@ class Step(msgspec.Struct, frozen=True, gc=False):
     state: State
     alerts: Memory
     tier: int  # the seniority that the curve describes
+    time: int  # of the last print used, or NO_TIME
 
     @property
     def move_sd_bp(self) -> Floats:
@@ -37,4 +38,4 @@ class Step(msgspec.Struct, frozen=True, gc=False):
         )
 
     def _published(self) -> tuple[object, ...]:
-        return self.treasury.day, self.prints, self.bonds, self.tier, self.curve.tobytes()
+        return self.treasury.day, self.prints, self.bonds, self.tier, self.time, self.curve.tobytes()

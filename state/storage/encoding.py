@@ -1,4 +1,4 @@
-"""Stored values, format version 1: MessagePack around little-endian arrays, and LZ4 for bulk."""
+"""Stored values, format version 2: MessagePack around little-endian arrays, and LZ4 for bulk."""
 
 import cramjam
 import msgspec
@@ -9,7 +9,7 @@ from models.estimator import MARK
 from models.treasury.quote import TreasuryQuote
 from state.alerts.episodes import Memory
 from state.entries import ENTRY
-from state.step import CURVE_ROWS, MEASURES, Step
+from state.step import CURVE_ROWS, Step
 from state.stored_curves import HistoryDay
 
 pack = msgspec.msgpack.Encoder().encode
@@ -40,8 +40,8 @@ class _Step(msgspec.Struct, array_like=True, gc=False):
     marks: bytes
     state: bytes
     alerts: Memory
-    tier: int = 0
-    format: int = 1
+    tier: int
+    time: int
 
 
 _step_decoder = msgspec.msgpack.Decoder(_Step)
@@ -49,16 +49,27 @@ _step_decoder = msgspec.msgpack.Decoder(_Step)
 
 def encode_step(step: Step) -> bytes:
     arrays = step.curve.tobytes(), step.marks.tobytes(), step.state.tobytes()
-    return pack(_Step(step.day, step.treasury, step.prints, step.bonds, *arrays, step.alerts, step.tier, 2))
+    return pack(
+        _Step(step.day, step.treasury, step.prints, step.bonds, *arrays, step.alerts, step.tier, step.time)
+    )
 
 
 def decode_step(data: bytes) -> Step:
     read = _step_decoder.decode(data)
-    curve = np.frombuffer(read.curve, "<f8").reshape(len(MEASURES if read.format == 1 else CURVE_ROWS), -1)
-    if read.format == 1:
-        curve = np.vstack([curve, np.full(curve.shape[1], np.nan)])
+    curve = np.frombuffer(read.curve, "<f8").reshape(len(CURVE_ROWS), -1)
     marks, state = np.frombuffer(read.marks, MARK), np.frombuffer(read.state, "<f8").copy()
-    return Step(read.day, read.treasury, read.prints, read.bonds, curve, marks, state, read.alerts, read.tier)
+    return Step(
+        read.day,
+        read.treasury,
+        read.prints,
+        read.bonds,
+        curve,
+        marks,
+        state,
+        read.alerts,
+        read.tier,
+        read.time,
+    )
 
 
 def encode_latest(message: bytes, step: Step) -> bytes:

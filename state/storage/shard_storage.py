@@ -9,9 +9,11 @@ from collections import defaultdict
 import msgspec
 
 from models.bonds.bond import Bond, bond_key
+from models.days import NO_DAY
 from models.treasury.quote import TreasuryQuote
 from state.alerts.episodes import Episode
 from state.entries import join
+from state.inherited_alerts import InheritedAlerts
 from state.shard import Outcome, Shard
 from state.storage.encoding import (
     decode_entries,
@@ -31,6 +33,9 @@ class ShardStorage:
         self._shard = shard
         self._history_days = history_days
         self._history: set[int] = set()
+        # As they stand in Redis:
+        self._window, self._inherited = (NO_DAY, NO_DAY), False
+        self._doubtful: dict[int, set[str]] = {}
 
     def restore(self, stored: Stored) -> None:
         """Fill a new shard."""
@@ -50,26 +55,26 @@ class ShardStorage:
                 case ("alerts", _, issuer):
                     shard.announcer.announced[issuer] = _unpack(value, type=dict[str, Episode])
                 case ("window", _, _):
-                    shard.closed, shard.floor, shard.doubtful = _unpack(
-                        value, type=tuple[int, int, set[tuple[str, int]]]
-                    )
+                    shard.closed, shard.floor = self._window = _unpack(value, type=tuple[int, int])
+                case ("doubtful", _, dated):
+                    shard.doubtful[int(dated)] = _unpack(value, type=set[str])
+                    self._doubtful[int(dated)] = set(shard.doubtful[int(dated)])
+                case ("arrivals", _, _):
+                    shard.arrivals.reached = _unpack(value, type=dict[tuple[int, int], int])
+                case ("inherited", _, _):
+                    shard.engine.inherited, self._inherited = _unpack(value, type=InheritedAlerts), True
                 case ("history", _, _):
                     self._history = _unpack(value, type=set[int])
         for day, by_number in pages.items():
             shard.ledger.restore(day, join([decode_entries(by_number[page]) for page in sorted(by_number)]))
         terms = (bond for value in stored.bonds.values() for bond in _unpack(value, type=list[Bond]))
         shard.terms.use({bond_key(bond.cusip): bond for bond in terms})
-        shard.replay_closed_days()
+        shard.replay_window()
 
     def changes(self, outcome: Outcome) -> Changes:
         """The writes that bring Redis up to date. Each change is given once."""
-        shard, ledger, terms, announcer = (
-            self._shard,
-            self._shard.ledger,
-            self._shard.terms,
-            self._shard.announcer,
-        )
-        changes: Changes = {("state", "window"): pack((shard.closed, shard.floor, shard.doubtful))}
+        ledger, terms, announcer = self._shard.ledger, self._shard.terms, self._shard.announcer
+        changes = self._window_changes()
         for day, page in ledger.changed_pages:
             changes["state", f"prints:{day}:{page}"] = encode_entries(ledger.page(day, page))
         for key in ledger.changed_cancels:
@@ -91,6 +96,22 @@ class ShardStorage:
         ):  # fmt: skip
             taken.clear()
         return changes | self._history_changes(outcome) if outcome.closed_days else changes
+
+    def _window_changes(self) -> Changes:
+        shard = self._shard
+        changes: Changes = {}
+        if self._window != (shard.closed, shard.floor):
+            self._window = shard.closed, shard.floor
+            changes["state", "window"] = pack(self._window)
+        if self._doubtful != shard.doubtful:
+            for day in {*self._doubtful, *shard.doubtful}:
+                changes["state", f"doubtful:{day}"] = _packed(shard.doubtful.get(day))
+            self._doubtful = {day: set(issuers) for day, issuers in shard.doubtful.items()}
+        if self._inherited and shard.engine.inherited.through == NO_DAY:
+            self._inherited, changes["state", "inherited"] = False, None
+        if shard.arrivals.changed:
+            shard.arrivals.changed, changes["state", "arrivals"] = False, pack(shard.arrivals.reached)
+        return changes
 
     def _history_changes(self, outcome: Outcome) -> Changes:
         changes: Changes = {

@@ -4,7 +4,7 @@ import msgspec
 
 from models.settings import ModelSettings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _REBUILD = (
     "or stop the workers and run `spreadstream reset` to rebuild from the topics, or use another --prefix"
 )
@@ -52,8 +52,13 @@ class Stamp(msgspec.Struct, frozen=True, kw_only=True):
             )
 
 
+def format_of(stored: bytes | None) -> int:
+    """A partition with no stamp is new."""
+    return msgspec.json.decode(stored, type=_Version).format if stored else FORMAT_VERSION
+
+
 def decode_stamp(stored: bytes) -> Stamp:
-    version = msgspec.json.decode(stored, type=_Version).format
+    version = format_of(stored)
     if version > FORMAT_VERSION:
         raise Incompatible(
             f"The state in Redis has format version {version}, and this release reads up to "

@@ -8,7 +8,7 @@ import orjson
 
 from models.days import NO_DAY, iso, to_date
 from models.prints.record import BUY, CUSTOMER, DEALER, NO_TIME, SELL
-from state.entries import CANCEL, NO_ITEM
+from state.entries import CANCEL, NAMED_DAY, NO_ITEM
 from streams.new_york import NEW_YORK
 
 MAX_ORIGINAL_BYTES = 100_000  # escaped, it still fits in a message
@@ -34,7 +34,8 @@ def entry_message(entry: np.void, cusip: str | None) -> bytes:
     """An entry written as a message again, for a reject that comes after its text is gone."""
     fields: dict[str, object] = {"id": entry["id"].decode(errors="ignore"), "cusip": cusip}
     if entry["fate"] >= CANCEL:
-        return orjson.dumps({"action": "cancel", **fields})
+        dated = {} if entry[NAMED_DAY] == NO_DAY else {"date": iso(int(entry[NAMED_DAY]))}
+        return orjson.dumps({"action": "cancel", **fields, **dated})
     if entry["time"] == NO_TIME:
         fields["date"] = iso(int(entry["day"]))
     else:

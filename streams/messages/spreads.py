@@ -4,9 +4,11 @@ import orjson
 
 from models.bonds.terms import TIERS
 from models.days import iso
+from models.prints.record import NO_TIME
 from models.settings import ModelSettings
 from state.shard import Status
 from state.step import CURVE_ROWS, Step
+from streams.messages.rejects import time_of_day
 
 
 class CurveWriter:
@@ -27,7 +29,10 @@ class CurveWriter:
             arrays["extrapolated"] = list(map(bool, arrays["extrapolated"]))
         else:
             arrays = dict.fromkeys(CURVE_ROWS, self._nulls)
-        return orjson.dumps({**fields, **arrays, "seniority": step and TIERS[step.tier]})
+        last_time = None if step is None or step.time == NO_TIME else time_of_day(step.time)
+        return orjson.dumps(
+            {**fields, **arrays, "seniority": step and TIERS[step.tier], "last_print_time": last_time}
+        )
 
 
 def whole(tenor: float) -> float:

@@ -6,21 +6,30 @@ import numpy as np
 from models.arrays import Records
 from state.entries import select
 from state.reference import Reference
-from state.storage.encoding import encode_entries, pack
+from state.storage.encoding import decode_entries, encode_entries, pack
+from state.storage.migration import with_undated_cancels
 from state.storage.stamp import FORMAT_VERSION, Incompatible
 from state.watermarks import Progress
+from streams.worker.receipts import RECEIPT_KEY, Receipt
 from streams.worker.stage import Outgoing
 
 MAX_ENTRIES = 8000  # under 900 KB even if nothing compresses
 
 
 class Batch(msgspec.Struct, frozen=True, omit_defaults=True):
+    """An older worker must be able to read `format`, so a field may be added but never changed."""
+
     format: int
     entries: bytes = b""
     source: int | None = None  # the input partition; None for prints that waited, or were handed over
     handed_over: bool = False  # by their bond's last owner
     progress: Progress | None = None  # holds once these entries are in
     warm_start: bool = False  # the state at this point came from files, not from this topic
+    receipt: Receipt | None = None
+
+    def read_entries(self) -> Records:
+        entries = decode_entries(self.entries)
+        return with_undated_cancels(entries) if self.format == 1 else entries
 
 
 _decoder = msgspec.msgpack.Decoder(Batch)
@@ -33,6 +42,10 @@ def read_batch(value: bytes | None) -> Batch:
     if batch.format > FORMAT_VERSION:
         raise Incompatible("A newer release is writing to the batches topic. Upgrade this worker.")
     return batch
+
+
+def address_receipt(receipt: Receipt, partition: int) -> Outgoing:
+    return Outgoing("batches", partition, RECEIPT_KEY, pack(Batch(FORMAT_VERSION, receipt=receipt)))
 
 
 def address(

@@ -1,6 +1,7 @@
 """The estimate stage: keeps one partition's issuers up to date with the batches that reach it."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
@@ -10,18 +11,19 @@ import numpy as np
 from models.arrays import Flags, Records
 from models.bonds.calendar import add_trading_days
 from models.days import NO_DAY, iso
-from state.entries import CANCEL, NO_ITEM, join
+from state.entries import NO_ITEM, join
 from state.shard import Shard
-from state.storage.encoding import decode_entries, pack
+from state.storage.encoding import pack
+from state.storage.migration import migrate
 from state.storage.redis_store import Stored
 from state.storage.shard_storage import ShardStorage
 from state.storage.stamp import Incompatible
 from state.watermarks import Progress, Watermarks
 from streams.messages.rejects import reject_message
 from streams.new_york import NEW_YORK, new_york_day, today
-from streams.worker.batches import Batch, read_batch
-from streams.worker.forgotten_alerts import ForgottenAlerts
+from streams.worker.batches import Batch, address_receipt, read_batch
 from streams.worker.outcome_writer import OutcomeWriter
+from streams.worker.receipts import Receipts
 from streams.worker.stage import Commit, Context
 
 _BACKLOG = 100  # batches
@@ -30,11 +32,12 @@ _LONGEST_SILENCE = 5.0  # seconds without provisional curves, under a backlog
 
 class Estimate:
     def __init__(
-        self, context: Context, partition: int, stored: Stored, now: float, published: Sequence[bytes] = ()
+        self, context: Context, partition: int, stored: Stored, now: float, ahead: Sequence[bytes] = ()
     ) -> None:
-        """`published` is what the alerts topic holds."""
+        """`ahead` holds the partition's receipts from the stored offset on."""
         settings = self._settings = context.settings
         self._reference, self._partition = context.reference, partition
+        stored, self._unwritten = migrate(stored, context.stamp)
         self.shard = Shard(partition, context.stamp.model, settings.alerts)
         self._storage = ShardStorage(self.shard, settings.history_days)
         self._storage.restore(stored)
@@ -42,9 +45,11 @@ class Estimate:
         if saved := stored.state.get("progress"):
             sequence, sources = msgspec.msgpack.decode(saved, type=tuple[int, list[Progress]])
         self._watermarks = Watermarks(sources, settings.idle_seconds, settings.absent_seconds)
-        self._forgotten = ForgottenAlerts(self.shard, stored.state.get("forgotten"))
-        self._forgotten.find(published, sequence, partition, context.stamp.batch_partitions)
-        self._writer = OutcomeWriter(context, self.shard, sequence, self._forgotten)
+        self._writer = OutcomeWriter(context, self.shard, sequence)
+        self._receipts = Receipts(stored.state, self.shard.engine.watch.rules, now)
+        for value in ahead:
+            with suppress(ValueError):  # it is rejected in its turn
+                self._read_receipt(read_batch(value))
         self._up_to_date_at = now
 
     def status(self) -> dict[str, Any]:
@@ -64,25 +69,31 @@ class Estimate:
         provisional = not behind or now - self._up_to_date_at >= _LONGEST_SILENCE
         if provisional:
             self._up_to_date_at = now
-        anchor, window = watermarks.window_anchor(now), (shard.closed, shard.floor)
+        closed = max(shard.closed, watermarks.closed(now), self._closed_by_clock(now))
+        anchor = watermarks.window_anchor(now)
         floor = NO_DAY if anchor == NO_DAY else add_trading_days(anchor, -self._settings.revision_days) - 1
-        shard.advance(max(watermarks.closed(now), self._closed_by_clock(now)), floor, provisional)
+        self._receipts.settle(shard, closed, min(floor, closed), caught_up=lag == 0 and not behind)
+        shard.advance(closed, floor, provisional)
         if not behind:
             shard.expire_cancels()
-        self.collect(commit, now, caught_up=lag == 0 and not behind)
-        # The three fields that are always written say nothing new by themselves.
-        changed = commit.outbox or len(commit.changes) > 3 or window != (shard.closed, shard.floor)
-        return commit if records or changed else None
+        self.collect(commit, now)
+        # Progress, which is always written, is nothing new by itself.
+        return commit if records or commit.outbox or len(commit.changes) > 1 else None
 
-    def collect(self, commit: Commit, now: float, caught_up: bool = False) -> None:
+    def collect(self, commit: Commit, now: float) -> None:
         """Turn all that has happened in the shard into messages and writes."""
         outcome = self.shard.take()
-        commit.changes |= self._storage.changes(outcome)
+        commit.changes |= self._unwritten | self._storage.changes(outcome)
+        self._unwritten = {}
         self._writer.write(outcome, commit, now)
-        if caught_up:
-            self._writer.retract_forgotten(commit, now)
-        commit.changes["state", "forgotten"] = self._forgotten.encode()
+        receipts = self._receipts.write(outcome, self._writer.sequence)
+        commit.outbox[:0] = [address_receipt(receipt, self._partition) for receipt in receipts]
+        commit.changes |= self._receipts.changes()
         commit.changes["state", "progress"] = pack((self._writer.sequence, self._watermarks.sources))
+
+    def _read_receipt(self, batch: Batch) -> None:
+        if batch.receipt and self._receipts.read(batch.receipt):
+            self._writer.sequence = max(self._writer.sequence, batch.receipt.sequence)
 
     def _batches(self, records: Sequence[Any], commit: Commit) -> Iterator[Batch]:
         for record in records:
@@ -101,25 +112,25 @@ class Estimate:
             yield batch
 
     def _post(self, batches: Iterator[Batch]) -> None:
-        """Post them together, but a cancel after the batches before it: their prints may have made curves."""
+        """Post them together, as far as the next hand-over."""
         parts: list[tuple[Records, Flags]] = []
         for batch in batches:
-            if batch.entries:
-                entries = decode_entries(batch.entries)
-                if entries["fate"].max() >= CANCEL or batch.handed_over:
-                    self._post_together(parts)
+            self._read_receipt(batch)
+            if batch.handed_over:
+                self._post_together(parts)
+                self.shard.post(batch.read_entries(), None, self._reference, self._watermarks.newest())
+            elif batch.entries:
+                entries = batch.read_entries()
                 seen = 0 if batch.source is None else self._watermarks.sources[batch.source].offset
                 parts.append((entries, entries["offset"] < seen))
-                if batch.handed_over:
-                    self._post_together(parts, if_late="moved_too_late")
             if batch.source is not None and batch.progress:
                 self._watermarks.report(batch.source, batch.progress)
         self._post_together(parts)
 
-    def _post_together(self, parts: list[tuple[Records, Flags]], if_late: str = "too_late") -> None:
+    def _post_together(self, parts: list[tuple[Records, Flags]]) -> None:
         if parts:
             entries, replayed = join([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
-            self.shard.post(entries, replayed, self._reference, self._watermarks.newest(), if_late)
+            self.shard.post(entries, replayed, self._reference, self._watermarks.newest())
             parts.clear()
 
     def _closed_by_clock(self, now: float) -> int:

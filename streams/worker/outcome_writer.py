@@ -1,14 +1,11 @@
 """What has happened in a shard, as messages for the output topics."""
 
-import orjson
-
 from state.shard import Outcome, Shard
 from state.storage.encoding import encode_latest
 from streams.messages.alerts import alert_message
 from streams.messages.rejects import entry_message, reject_message
 from streams.messages.spreads import CurveWriter
 from streams.worker.batches import address
-from streams.worker.forgotten_alerts import ForgottenAlerts
 from streams.worker.stage import Commit, Context, Outgoing
 
 _REFUSALS = {
@@ -23,10 +20,10 @@ _REFUSALS = {
 
 
 class OutcomeWriter:
-    def __init__(self, context: Context, shard: Shard, sequence: int, forgotten: ForgottenAlerts) -> None:
+    def __init__(self, context: Context, shard: Shard, sequence: int) -> None:
         self._settings, self._reference, self._shard = context.settings, context.reference, shard
         self._curves = CurveWriter(context.settings)
-        self.sequence, self._forgotten = sequence, forgotten
+        self.sequence = sequence
 
     def write(self, outcome: Outcome, commit: Commit, now: float) -> None:
         if outcome.curves or outcome.alerts:
@@ -38,13 +35,6 @@ class OutcomeWriter:
         self._write_rejects(outcome, commit)
         for entries in outcome.moved:
             commit.outbox += address(entries, self._reference, handed_over=True)
-
-    def retract_forgotten(self, commit: Commit, now: float) -> None:
-        for alert in self._forgotten.retractions():
-            self.sequence = max(self.sequence + 1, int(now * 1e6))
-            message = orjson.dumps(alert | {"sequence": self.sequence})
-            commit.outbox.append(Outgoing("alerts", None, str(alert["issuer"]).encode(), message))
-            commit.counts["alerts:retracted"] += 1
 
     def _write_curves(self, outcome: Outcome, commit: Commit) -> None:
         newest = {}
@@ -67,7 +57,6 @@ class OutcomeWriter:
 
     def _write_alerts(self, outcome: Outcome, commit: Commit) -> None:
         for notice, prints in outcome.alerts:
-            self._forgotten.told_again(notice.episode.id)
             self.sequence += 1
             rule = self._shard.engine.watch.rules.get(notice.episode.rule)
             provisional = notice.episode.day > self._shard.closed

@@ -14,7 +14,7 @@ def stored(**changes):
 @pytest.mark.parametrize(
     ("changes", "named"),
     [
-        ({"format": 2, "model": "a layout of the future"}, "format version 2"),
+        ({"format": 3, "model": "a layout of the future"}, "format version 3"),
         ({"print_partitions": 3}, "prints topic had a partition count of 3"),
         ({"batch_partitions": 12}, "batches topic had a partition count of 12"),
         ({"model": {"model": "paper"}}, "model was paper, now spread"),

@@ -50,8 +50,9 @@ class Pipeline:
         saved, log = self.redis[key], self.logs[key]
         if key not in self.stages:
             stored = Stored(dict(saved["hashes"]["state"]), dict(saved["hashes"]["bonds"]))
-            alerts = [list(map(orjson.dumps, self.out["alerts"]))] if key[0] == "batches" else []
-            self.stages[key] = STAGES[key[0]](self.context, key[1], stored, self.now, *alerts)
+            unread = [record.value for record in log[saved["offset"] :]]
+            ahead = [unread] if key[0] == "batches" else []
+            self.stages[key] = STAGES[key[0]](self.context, key[1], stored, self.now, *ahead)
         records = log[saved["offset"] :][:limit]
         saved["offset"] += len(records)
         self.now += 0.001

@@ -68,7 +68,8 @@ def test_restarts_lost_writes_and_late_reference_data_leave_no_trace(seed):
             pipeline.run()
             snapshots.append(pipeline.snapshot())
         elif index > 12 and rng.random() < 0.15:
-            pipeline.roll_back(snapshots[rng.choice([0, -1, -1])])
+            del snapshots[rng.choice([1, len(snapshots), len(snapshots)]) :]
+            pipeline.roll_back(snapshots[-1])
     pipeline.run(seconds=10)
     assert_same_curves(pipeline.out["spreads"], clean_curves(pipeline.settings, market.bonds, days))
     assert pipeline.out["rejects"] == []
@@ -84,6 +85,6 @@ def test_stored_state_stops_growing_once_the_window_and_the_history_are_full():
         pipeline.run()
         hashes = [fields for saved in pipeline.redis.values() for fields in saved["hashes"].values()]
         sizes.append(sum(len(value) for fields in hashes for value in fields.values()))
-        keys.append(sum(len(pipeline.stages["batches", p].shard.ledger._places) for p in range(3)))
+        keys.append(sum(pipeline.stages["batches", p].shard.ledger.nbytes for p in range(3)))
     assert sizes[-1] < 1.25 * sizes[24]
     assert keys[-1] < 1.25 * keys[24]

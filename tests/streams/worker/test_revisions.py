@@ -178,7 +178,7 @@ def test_the_first_print_with_an_id_stands_although_one_batch_spans_days(week):
     assert [reject["reason"] for reject in new.rejects] == ["id_reused"]
 
 
-def test_a_rebuild_that_hands_a_bond_over_again_says_so_and_changes_no_curve(week):
+def test_a_rebuild_that_hands_a_bond_over_again_rejects_nothing_and_changes_no_curve(week):
     name = next(f"NEW{n}" for n in range(99) if owner(f"NEW{n}", 3) != owner("ACME", 3))
     week.reference.put_bond(msgspec.structs.replace(BONDS[0], issuer=name))
     week.run()
@@ -187,7 +187,7 @@ def test_a_rebuild_that_hands_a_bond_over_again_says_so_and_changes_no_curve(wee
     before = {key: message["spread_bp"] for key, message in standing(week.out["spreads"]).items()}
     week.roll_back(Pipeline().snapshot())
     week.step(("batches", owner(name, 3)))
-    assert [reject["reason"] for reject in week.run().rejects] == ["moved_too_late"] * 3
+    assert week.run().rejects == []
     assert {key: message["spread_bp"] for key, message in standing(week.out["spreads"]).items()} == before
 
 
@@ -204,6 +204,5 @@ def test_an_alert_that_redis_forgot_is_retracted_unless_the_replay_raises_it(wee
     week.restart()
     week.close(DAYS[3])
     week.run()
-    _, last = week.out["alerts"]
+    last = max(week.out["alerts"], key=lambda alert: alert["sequence"])
     assert (last["id"], last["status"]) == (raised["id"], "raised" if cause_remains else "retracted")
-    assert last["sequence"] > raised["sequence"]
