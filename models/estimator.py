@@ -7,18 +7,20 @@ import numpy as np
 
 from models.arrays import Floats, Ints, Records
 from models.bonds.bond import Bond
+from models.bonds.calls import prices_to_worst, to_worst
 from models.bonds.cash_flows import cash_flows
-from models.bonds.eligibility import screen_bonds, trading_to_call
+from models.bonds.eligibility import screen_bonds
 from models.bonds.left_out import LEFT_OUT, NUMERICAL_FAILURE, USED
 from models.bonds.table import BondTable
 from models.bonds.z_spread import z_spreads
 from models.day_estimates import MARK, DayEstimates, day_estimates
 from models.days import to_day
-from models.filter import Filter, Posteriors, Prices, State
+from models.filter import Carry, Filter, Posteriors, Prices, State
 from models.prints.bond_days import BondDays, bond_days
 from models.prints.record import PRINT
 from models.settings import ModelSettings
 from models.treasury.curve import zero_curve
+from models.treasury.day_curves import DayCurves
 from models.treasury.quote import TreasuryQuote
 
 __all__ = ["LEFT_OUT", "MARK", "NUMERICAL_FAILURE", "DayEstimates", "Estimator", "Observed"]
@@ -34,6 +36,7 @@ class Estimator:
         self.settings = settings
         self._tenors = np.array(settings.tenors, dtype=np.float64)
         self._on_the_run = settings.model == "paper" if settings.on_the_run is None else settings.on_the_run
+        self._plain = settings.model == "paper" or settings.strict_universe
         self._filter = filter_for(settings)
 
     def step(
@@ -41,7 +44,7 @@ class Estimator:
         day: int,
         prints: Records,
         bonds: BondTable,
-        treasury: TreasuryQuote,
+        treasury: DayCurves | TreasuryQuote,
         previous: Callable[[str], State | None],
         ready: Observed | None = None,
     ) -> DayEstimates:
@@ -83,42 +86,83 @@ class Estimator:
             return None
         return posteriors if np.isfinite(np.concatenate(posteriors.states)).all() else None
 
-    def observe(self, day: int, prints: Records, bonds: BondTable, treasury: TreasuryQuote) -> Observed:
+    def observe(
+        self, day: int, prints: Records, bonds: BondTable, treasury: DayCurves | TreasuryQuote
+    ) -> Observed:
         """The half of `step` that comes before the filter: the bond-days, and a code for each print."""
-        strict, curve = self.settings.strict_universe, zero_curve(treasury)
-        return bond_days(int(day), prints, bonds, curve, strict=strict, on_the_run=self._on_the_run)
+        return bond_days(
+            int(day),
+            prints,
+            bonds,
+            treasury,
+            strict=self.settings.strict_universe,
+            on_the_run=self._on_the_run,
+            plain=self._plain,
+            one_curve_per_issuer=self.settings.model == "paper",  # it fits rates and spreads as one
+        )
 
     def price(
-        self, states: Sequence[State], bonds: BondTable, rows: Ints, day: int, treasury: TreasuryQuote
+        self,
+        states: Sequence[State],
+        bonds: BondTable,
+        rows: Ints,
+        day: int,
+        treasury: TreasuryQuote,
+        carry: Carry | None = None,
     ) -> Prices:
-        """Price bond `rows[i]` from `states[i]`. NaN if it is not eligible; off the run is no bar."""
-        rows, day = np.asarray(rows, dtype=np.int64), int(day)
-        codes = screen_bonds(bonds, rows, day, strict=self.settings.strict_universe, on_the_run=False)
-        eligible = np.flatnonzero(codes == USED)
+        """Price bond `rows[i]` from `states[i]`, to worst. NaN if it is not eligible; off the run is no bar."""
+        rows, day, strict = np.asarray(rows, dtype=np.int64), int(day), self.settings.strict_universe
+        codes = screen_bonds(bonds, rows, day, strict=strict, on_the_run=False, plain=self._plain)
         columns = np.full((3, len(rows)), np.nan)
-        if len(eligible):
-            terms, curve = bonds.terms.take(rows[eligible]), zero_curve(treasury)
-            fair = self._filter.price([states[i] for i in eligible.tolist()], terms, day, curve)
-            columns[:, eligible] = fair.price, fair.lower, fair.upper
-            called = trading_to_call(terms, cash_flows(terms, day, curve), fair.price, day)
-            columns[:, eligible[called]] = np.nan
+        if len(eligible := np.flatnonzero(codes == USED)):
+            terms = bonds.terms.take(rows[eligible])
+
+            def fair(places: Ints, valued: Records) -> Floats:
+                return self._fair(states, eligible[places], valued, day, treasury, carry)
+
+            if self._plain:
+                columns[:, eligible] = fair(np.arange(len(terms)), terms)
+                columns[:, eligible[to_worst(terms, columns[0, eligible], day).called]] = np.nan
+            else:
+                columns[:, eligible] = prices_to_worst(terms, day, fair)
         return Prices(*columns)
 
     def quotes(
-        self, state: State, bonds: BondTable, rows: Ints, day: int, treasury: TreasuryQuote
+        self,
+        state: State,
+        bonds: BondTable,
+        rows: Ints,
+        day: int,
+        treasury: TreasuryQuote,
+        carry: Carry | None = None,
     ) -> tuple[Prices, Floats, Floats]:
         """One issuer's prices, each bond's Z-spread in bp there, and that of a new bond paying the same."""
-        prices = self.price([state] * len(rows), bonds, rows, day, treasury)
-        priced = np.flatnonzero(np.isfinite(prices.price))
+        states, day = [state] * len(rows), int(day)
+        prices = self.price(states, bonds, rows, day, treasury, carry)
         fair_z_bp, curve_z_bp = np.full((2, len(rows)), np.nan)
-        if len(priced):
-            terms, curve = bonds.terms.take(np.asarray(rows)[priced]), zero_curve(treasury)
-            flows = cash_flows(terms, day, curve)
+        if len(priced := np.flatnonzero(np.isfinite(prices.price))):
+            terms = to_worst(bonds.terms.take(np.asarray(rows)[priced]), prices.price[priced], day).terms
+            flows = cash_flows(terms, day, zero_curve(treasury))
             terms["key"], terms["amount"] = _NO_BOND, 0  # an ordinary bond that has never traded
-            on_curve = self._filter.price([state] * len(priced), terms, int(day), curve)
+            on_curve = self._fair(states, priced, terms, day, treasury, carry)[0]
             fair_z_bp[priced] = z_spreads(flows, prices.price[priced])[0] * 1e4
-            curve_z_bp[priced] = z_spreads(flows, on_curve.price)[0] * 1e4
+            curve_z_bp[priced] = z_spreads(flows, on_curve)[0] * 1e4
         return prices, fair_z_bp, curve_z_bp
+
+    def _fair(
+        self,
+        states: Sequence[State],
+        places: Ints,
+        terms: Records,
+        day: int,
+        treasury: TreasuryQuote,
+        carry: Carry | None,
+    ) -> Floats:
+        """The filter's prices and the ends of their bands, as three rows, for the bonds at those places."""
+        carried = carry and Carry(carry.move[places], carry.variance[places])
+        chosen = [states[i] for i in places.tolist()]
+        fair = self._filter.price(chosen, terms, day, zero_curve(treasury), carried)
+        return np.array([fair.price, fair.lower, fair.upper])
 
     def warm_up(self) -> None:
         """Compile or load every kernel now, so that the first real print does not wait for it."""

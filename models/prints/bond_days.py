@@ -1,13 +1,14 @@
 """One day's prints, reduced to one observation for each bond that traded."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from models.arrays import Floats, Ints, Records
 from models.bonds.calendar import settlement_day, trading_days_between
-from models.bonds.cash_flows import cash_flows
-from models.bonds.eligibility import screen_bonds, trading_to_call
+from models.bonds.calls import to_worst
+from models.bonds.cash_flows import CashFlows, payments
+from models.bonds.eligibility import curve_tiers, screen_bonds
 from models.bonds.left_out import CODE, NUMERICAL_FAILURE, USED
 from models.bonds.schedule import DAYS_A_YEAR
 from models.bonds.table import BondTable
@@ -15,20 +16,26 @@ from models.bonds.z_spread import clean_prices, z_spreads
 from models.days import NO_DAY
 from models.prints.mid_price import mid_prices
 from models.prints.record import MAX_PRICE, NO_TIME
-from models.treasury.curve import ZeroCurve
+from models.treasury.curve import ZeroCurve, zero_curve
+from models.treasury.day_curves import CLOSE, EARLIER, DayCurves
+from models.treasury.quote import TreasuryQuote
 
 _LONGEST_SETTLEMENT_DAYS = 90  # under the least time that a usable bond has to run
 
 
 @dataclass(frozen=True, slots=True)
 class BondDays:
-    """Bonds are sorted by (issuer, key). Prices are per 100 of face."""
+    """Bonds are sorted by (issuer, key). Prices are per 100 of face.
+
+    A bond is valued on the Treasury curve of its latest print, so no other curve can change its figures.
+    """
 
     day: int
-    treasury: ZeroCurve
-    stale_days: int  # trading days since the Treasury curve's date
+    curves: DayCurves
     issuers: list[str]
     starts: Ints  # issuer i owns the bonds starts[i]:starts[i + 1]
+    tiers: Ints  # per issuer: the tier that its curve describes
+    issuer_curve: Ints  # per issuer: the number in `curves` of the curve of its latest print
 
     rows: Ints  # in the BondTable
     terms: Records
@@ -41,7 +48,7 @@ class BondDays:
     scatter: Floats  # deviation about mid of the prints that were believed, in points; 0 for one print
     one_sided: Floats  # the share of the weight that is customer trades not offset by the other side
     time: Floats  # of execution, weighted as the mid is: seconds after New York's midnight; NaN if unknown
-    rate_move: Floats  # if measured against the day's own close: its move since the close before, else 0
+    rate_move: Floats  # if measured against the day's own close: its move over the day, else 0
     rate_age: Floats  # trading days by which the Treasury curve is older than the prints
     call_doubt: Floats  # a further deviation of z, near the price at which the bond switches to its call
 
@@ -50,27 +57,74 @@ class BondDays:
     flow_amount: Floats
     flow_value: Floats
 
+    @property
+    def treasury(self) -> ZeroCurve:
+        """The day's newest curve, to price on. An issuer's estimate must not depend on it."""
+        return zero_curve(self.curves.newest)
+
+    @property
+    def stale_days(self) -> int:
+        return max(trading_days_between(self.curves.newest.day, self.day), 0)
+
+    def issuer_quotes(self) -> list[TreasuryQuote]:
+        """For each issuer, the newest curve of the date that its latest print was measured against."""
+        newest = self.curves.newest
+        earlier = self.curves.earlier or newest
+        return [earlier if number == EARLIER else newest for number in self.issuer_curve.tolist()]
+
+    def issuer_zeros(self, years: Floats) -> Floats:
+        """Treasury zero rates at the time of each issuer's latest print, a row for each issuer."""
+        return self.curves.zeros(self.issuer_curve, years)
+
 
 def bond_days(
     day: int,
     prints: Records,
     bonds: BondTable,
-    treasury: ZeroCurve,
+    treasury: DayCurves | TreasuryQuote,
     *,
     strict: bool = False,
     on_the_run: bool = False,
+    plain: bool = False,
+    one_curve_per_issuer: bool = False,
 ) -> tuple[BondDays, Ints]:
-    """The observations, and for each print in the order given a code of `models.bonds.left_out`."""
-    rows = bonds.rows(prints["bond"])
-    left_out = screen_bonds(bonds, rows, day, strict=strict, on_the_run=on_the_run)
+    """The observations, and for each print in the order given a code of `models.bonds.left_out`.
+
+    With `one_curve_per_issuer`, all of an issuer's bonds are valued on the curve of its latest print.
+    """
+    curves, rows = DayCurves.of(day, treasury), bonds.rows(prints["bond"])
+    left_out = screen_bonds(bonds, rows, day, strict=strict, on_the_run=on_the_run, plain=plain)
     _screen_prints(prints, day, left_out)
-    while True:  # twice at most: one bond's verdict does not depend on another's
+    while True:  # until no bond that is left fails by its price
         used = np.flatnonzero(left_out == USED)
         used = used[bonds.rank[rows[used]].argsort()]
-        observed, verdicts = _reduce(day, prints.take(used), rows[used], bonds, treasury)
+        observed, verdicts = _reduce(
+            prints.take(used), rows[used], bonds, curves, plain, one_curve_per_issuer
+        )
         if not verdicts.any():
             return observed, left_out
         left_out[used] = np.repeat(verdicts, observed.prints)
+
+
+def restated_prices(prints: Records, terms: Records, rows: Ints, curves: DayCurves, target: Ints) -> Floats:
+    """Each print's price at the same Z-spread, with the standard settlement and on curve `target[i]`.
+
+    Print i is of the bond `terms[rows[i]]`.
+    """
+    day, prices, settlement = curves.day, prints["price"].copy(), prints["settlement"]
+    own, standard = curves.covering(prints["time"]), settlement_day(day)
+    is_odd = (settlement != NO_DAY) & (settlement != standard)
+    if len(moving := np.flatnonzero(is_odd | (own != target))):
+        valued = to_worst(terms.take(rows[moving]), prices[moving], day).terms
+        flows = as_traded = payments(valued, day)
+        if is_odd.any():
+            as_traded = payments(valued, day, np.where(is_odd, settlement, standard)[moving].astype(np.int64))
+        z, _ = z_spreads(_discounted(as_traded, curves, own[moving]), prices[moving])
+        moved = clean_prices(_discounted(flows, curves, target[moving]), z)
+        # At a price of pennies the spread is so wide that a few days' carry is more than the price.
+        sensible = (moved > 0) & (moved <= MAX_PRICE)
+        prices[moving[sensible]] = moved[sensible]
+    return prices
 
 
 def _screen_prints(prints: Records, day: int, left_out: Ints) -> None:
@@ -82,43 +136,52 @@ def _screen_prints(prints: Records, day: int, left_out: Ints) -> None:
 
 
 def _reduce(
-    day: int, prints: Records, print_rows: Ints, bonds: BondTable, treasury: ZeroCurve
+    prints: Records, print_rows: Ints, bonds: BondTable, curves: DayCurves, plain: bool, per_issuer: bool
 ) -> tuple[BondDays, Ints]:
     """Reduce prints that are grouped by bond. Also gives each bond a code, for what only its price shows."""
-    _move_to_standard_settlement(day, prints, print_rows, bonds, treasury)
-    print_starts = _run_starts(print_rows)
-    rows = print_rows[print_starts[:-1]]
+    day, print_starts = curves.day, _run_starts(print_rows)
+    rows, counts = print_rows[print_starts[:-1]], print_starts[1:] - print_starts[:-1]
+    issuer = bonds.issuer[rows]
+    starts = _run_starts(issuer)
+
+    latest = np.maximum.reduceat(prints["time"], print_starts[:-1])
+    own_curve, issuer_curve = (
+        curves.covering(latest),
+        curves.covering(np.maximum.reduceat(latest, starts[:-1])),
+    )
+    curve = np.repeat(issuer_curve, np.diff(starts)) if per_issuer else own_curve
+    prints["price"] = restated_prices(prints, bonds.terms, print_rows, curves, np.repeat(curve, counts))
+
     terms = bonds.terms.take(rows)
     years = (terms["maturity"] - day) / DAYS_A_YEAR
     price, scatter, one_sided, time, volume = mid_prices(prints, print_starts, years)
-    flows = cash_flows(terms, day, treasury)
+    worst = to_worst(terms, price, day)
+    flows = _discounted(payments(worst.terms, day), curves, curve)
     z, duration = z_spreads(flows, price)
 
     verdicts = np.where(np.isfinite(z), USED, NUMERICAL_FAILURE)
-    verdicts[trading_to_call(terms, flows, price, day)] = CODE["trading to its call"]
-    issuer = bonds.issuer[rows]
-    starts = _run_starts(issuer)
-    stale_days = max(trading_days_between(treasury.day, day), 0)
+    verdicts[worst.called if plain else worst.too_near] = CODE["trading to its call"]
     observed = BondDays(
         day=day,
-        treasury=treasury,
-        stale_days=stale_days,
+        curves=curves,
         issuers=[bonds.issuers[i] for i in issuer[starts[:-1]].tolist()],
         starts=starts,
+        tiers=curve_tiers(bonds, rows, starts, day),
+        issuer_curve=issuer_curve,
         rows=rows,
-        terms=terms,
+        terms=worst.terms,
         price=price,
         accrued=flows.accrued,
         z=z,
         duration=duration,
         volume=volume,
-        prints=print_starts[1:] - print_starts[:-1],
+        prints=counts,
         scatter=scatter,
         one_sided=one_sided,
-        time=np.where(np.maximum.reduceat(prints["time"], print_starts[:-1]) == NO_TIME, np.nan, time),
-        rate_move=np.zeros(len(rows)),
-        rate_age=np.full(len(rows), float(stale_days)),
-        call_doubt=np.zeros(len(rows)),
+        time=np.where(latest == NO_TIME, np.nan, time),
+        rate_move=np.where(own_curve == CLOSE, curves.close_move(duration), 0.0),
+        rate_age=curves.ages(latest, own_curve),
+        call_doubt=np.zeros(len(rows)) if plain else worst.doubt,
         flow_starts=flows.flow_starts,
         flow_time=flows.flow_time,
         flow_amount=flows.flow_amount,
@@ -127,20 +190,9 @@ def _reduce(
     return observed, verdicts
 
 
-def _move_to_standard_settlement(
-    day: int, prints: Records, rows: Ints, bonds: BondTable, treasury: ZeroCurve
-) -> None:
-    """Give a print that settles on a date of its own the standard price of the same Z-spread."""
-    settlement = prints["settlement"]
-    odd = np.flatnonzero((settlement != NO_DAY) & (settlement != settlement_day(day)))
-    if len(odd):
-        terms = bonds.terms.take(rows[odd])
-        as_traded = cash_flows(terms, day, treasury, settlement[odd].astype(np.int64))
-        z, _ = z_spreads(as_traded, prints["price"][odd])
-        moved = clean_prices(cash_flows(terms, day, treasury), z)
-        # At a price of pennies the spread is so wide that a few days' carry is more than the price.
-        sensible = (moved > 0) & (moved <= MAX_PRICE)
-        prints["price"][odd[sensible]] = moved[sensible]
+def _discounted(flows: CashFlows, curves: DayCurves, numbers: Ints) -> CashFlows:
+    values = curves.discount(flows.flow_starts, flows.flow_time, flows.flow_amount, numbers)
+    return replace(flows, flow_value=values)
 
 
 def _run_starts(values: Ints) -> Ints:

@@ -1,16 +1,15 @@
-"""The Treasury zero curve, and the history of its quotes."""
+"""The Treasury zero curve: from a quote, and to the value of payments."""
 
 import math
-from bisect import bisect_right, insort
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from models.arrays import Floats
-from models.days import iso
+from models.arrays import Floats, Ints
+from models.compiled import kernel, routine
 from models.treasury.quote import TreasuryQuote
 
 _COUPON_PERIOD = 0.5
@@ -26,72 +25,103 @@ class ZeroCurve:
     day: int
     times: Floats
     zeros: Floats
+    move: float = 0.0  # of the five-year rate over the day, if this is the close of the day being priced
 
     def zero(self, t: ArrayLike) -> Floats:
         return np.asarray(np.interp(np.asarray(t, dtype=np.float64), self.times, self.zeros))
+
+    def discount(self, time: Floats, amount: Floats) -> Floats:
+        starts, only = np.array([0, len(time)]), np.zeros(1, np.int64)
+        return discount_each(starts, time, amount, self.times[None], self.zeros[None], only)
 
 
 @lru_cache(maxsize=512)
 def zero_curve(quote: TreasuryQuote) -> ZeroCurve:
     """Bootstrap par yields, or take zero rates as they are. Raises ValueError if no curve fits."""
-    times = np.array(quote.tenors, dtype=np.float64)
-    rates = np.array(quote.rates, dtype=np.float64) / 100
-    name = f"the Treasury curve of {iso(quote.day)}"
-    if len(times) == 0 or len(times) != len(rates):
-        raise ValueError(f"{name} needs at least one tenor, and one rate for each")
-    if not (np.all(np.diff(times, prepend=0.0) > 0) and times[-1] <= _MAX_TENOR):
-        raise ValueError(f"{name} needs tenors that rise from above 0 to at most {_MAX_TENOR:g} years")
-    if not np.all(np.abs(rates) < _MAX_RATE):
-        raise ValueError(f"{name} needs rates in percent, between -100 and 100")
-    if quote.kind == "zero":
-        return ZeroCurve(quote.day, times, rates)
-    zeros = np.zeros_like(rates)
-    for i, tenor in enumerate(times):
-        zeros[i] = _next_zero(times[: i + 1], zeros[: i + 1], rates[i])
-        if not abs(zeros[i]) < _MAX_RATE:
-            raise ValueError(f"{name} has a par yield at {tenor:g} years that no zero rate can match")
-    return ZeroCurve(quote.day, times * _CALENDAR_YEAR, zeros / _CALENDAR_YEAR)
+    tenors = quote.tenors
+    if not tenors or len(tenors) != len(quote.rates):
+        raise _unfit(quote, "needs at least one tenor, and one rate for each")
+    if not (all(a < b for a, b in pairwise((0, *tenors))) and tenors[-1] <= _MAX_TENOR):
+        raise _unfit(quote, f"needs tenors that rise from above 0 to at most {_MAX_TENOR:g} years")
+    if not all(abs(rate) < 100 * _MAX_RATE for rate in quote.rates):
+        raise _unfit(quote, "needs rates in percent, between -100 and 100")
+    times, rates = np.array(tenors, dtype=np.float64), np.array(quote.rates, dtype=np.float64) / 100
+    if quote.kind == "par":
+        if (matched := _bootstrap(times, rates)) < len(tenors):
+            raise _unfit(quote, f"has a par yield at {tenors[matched]:g} years that no zero rate can match")
+        times, rates = times * _CALENDAR_YEAR, rates / _CALENDAR_YEAR
+    return ZeroCurve(quote.day, times, rates, quote.move)
 
 
-def _next_zero(times: Floats, zeros: Floats, par_yield: float) -> float:
-    """The last of `zeros`, 0 on entry, that prices the last tenor's bond at par. NaN if there is none."""
-    tenor = float(times[-1])
-    if tenor <= _COUPON_PERIOD:  # a bill: one payment, with simple interest
-        return math.log1p(par_yield * tenor) / tenor
-    t = tenor - _COUPON_PERIOD * np.arange(math.ceil(tenor / _COUPON_PERIOD))[::-1]
-    amounts = par_yield * np.diff(t, prepend=0.0)
-    amounts[-1] += 1
-    # Each payment's value is known * exp(-exposure * z), where z is the rate being sought.
-    known = amounts * np.exp(-t * np.interp(t, times, zeros))
-    exposure = t * np.interp(t, times, times == tenor)
-    z = par_yield
+def _unfit(quote: TreasuryQuote, why: str) -> ValueError:
+    return ValueError(f"the Treasury curve of {quote.moment} {why}")
+
+
+@kernel
+def _bootstrap(tenors: Floats, rates: Floats) -> int:
+    """Turn par yields into zero rates, in place and from the short end. Returns how many could be."""
+    for i in range(len(tenors)):
+        if tenors[i] <= _COUPON_PERIOD:  # a bill: one payment, with simple interest
+            rates[i] = math.log1p(rates[i] * tenors[i]) / tenors[i]
+        elif not _match_par(tenors, rates, i):
+            return i
+    return len(tenors)
+
+
+@routine
+def _match_par(tenors: Floats, rates: Floats, i: int) -> bool:
+    """Replace the par yield at `i` with the zero rate that prices its bond at par, by Newton's method."""
+    coupon = rates[i]
     for _ in range(50):
-        values = known * np.exp(-exposure * z)
-        step = float((values.sum() - 1) / (values * exposure).sum())
-        z += step
-        if abs(step) < 1e-13:
-            return z
-        if not abs(z) < _MAX_RATE:
+        value = slope = 0.0
+        t, k, principal = tenors[i], i, 1.0
+        while t > 0:
+            while k > 0 and tenors[k - 1] >= t:
+                k -= 1
+            share = (t - tenors[k - 1]) / (tenors[k] - tenors[k - 1]) if k else 1.0  # of rates[k] in z(t)
+            zero = share * rates[k] + (1 - share) * rates[k - 1]
+            period = _COUPON_PERIOD if t > _COUPON_PERIOD else t
+            present = (principal + coupon * period) * math.exp(-zero * t)
+            value += present
+            if k == i:
+                slope += present * t * share
+            t, principal = t - _COUPON_PERIOD, 0.0
+        step = (value - 1) / slope
+        rates[i] += step
+        if not abs(rates[i]) < _MAX_RATE:
             break
-    return math.nan
+        if abs(step) < 1e-13:
+            return True
+    return False
 
 
-class TreasuryHistory:
-    """The latest quote of each date."""
+@kernel
+def discount_each(
+    starts: Ints, time: Floats, amount: Floats, knots: Floats, zeros: Floats, curve: Ints
+) -> Floats:
+    """amount * exp(-t * zero(t)), with payments `starts[i]:starts[i + 1]` on the curve in row `curve[i]`.
 
-    def __init__(self, quotes: Iterable[TreasuryQuote] = ()) -> None:
-        self._quotes = {quote.day: quote for quote in quotes}
-        self._days = sorted(self._quotes)
+    A row is padded by repeating its last knot and rate.
+    """
+    value, last = np.empty(len(time)), knots.shape[1] - 1
+    for i in range(len(curve)):
+        row, k = curve[i], 0
+        for j in range(starts[i], starts[i + 1]):
+            t = time[j]
+            if t < knots[row, k]:
+                k = 0
+            while k < last and knots[row, k + 1] <= t:
+                k += 1
+            zero = zeros[row, k]
+            if k < last and t > knots[row, k]:
+                zero += (zeros[row, k + 1] - zero) * (t - knots[row, k]) / (knots[row, k + 1] - knots[row, k])
+            value[j] = amount[j] * math.exp(-zero * t)
+    return value
 
-    def put(self, quote: TreasuryQuote) -> None:
-        """Add a quote, replacing any of the same date."""
-        if quote.day not in self._quotes:
-            insort(self._days, quote.day)
-        self._quotes[quote.day] = quote
 
-    def as_of(self, day: int, max_age_days: int) -> TreasuryQuote | None:
-        """The newest quote not after `day`, unless it is more than `max_age_days` calendar days old."""
-        position = bisect_right(self._days, day)
-        if position == 0 or day - self._days[position - 1] > max_age_days:
-            return None
-        return self._quotes[self._days[position - 1]]
+def __getattr__(name: str) -> type:
+    if name != "TreasuryHistory":
+        raise AttributeError(name)
+    from models.treasury.history import TreasuryHistory  # until its importers have moved
+
+    return TreasuryHistory

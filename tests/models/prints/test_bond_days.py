@@ -5,7 +5,6 @@ from models.bonds.table import BondTable
 from models.bonds.z_spread import clean_prices
 from models.prints.bond_days import bond_days
 from models.prints.record import BUY, CUSTOMER, DEALER, SELL
-from models.treasury.curve import zero_curve
 from tests.models.builders import DAY, bond, flows_of, prints_of, quote, trade, trades_at
 
 HOUR = 3600
@@ -13,7 +12,7 @@ HOUR = 3600
 
 def observe(trades, bonds=None, treasury_day=DAY):
     table = BondTable(bonds or [bond()])
-    return bond_days(DAY, prints_of(trades), table, zero_curve(quote(treasury_day)))[0]
+    return bond_days(DAY, prints_of(trades), table, quote(treasury_day))[0]
 
 
 def through_the_day(prices):

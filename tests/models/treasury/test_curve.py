@@ -5,7 +5,8 @@ import pytest
 import QuantLib as ql
 
 from models.days import to_date
-from models.treasury.curve import TreasuryHistory, zero_curve
+from models.treasury.curve import zero_curve
+from models.treasury.history import TreasuryHistory
 from models.treasury.quote import TreasuryQuote
 from tests.models.builders import DAY, PAR_YIELDS, TENORS, quote
 
