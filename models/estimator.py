@@ -110,7 +110,7 @@ class Estimator:
         treasury: TreasuryQuote,
         carry: Carry | None = None,
     ) -> Prices:
-        """Price bond `rows[i]` from `states[i]`, to worst. NaN if it is not eligible; off the run is no bar."""
+        """Price bond `rows[i]` to worst from `states[i]`. NaN if not eligible; off the run is no bar."""
         rows, day, strict = np.asarray(rows, dtype=np.int64), int(day), self.settings.strict_universe
         codes = screen_bonds(bonds, rows, day, strict=strict, on_the_run=False, plain=self._plain)
         columns = np.full((3, len(rows)), np.nan)

@@ -4,7 +4,7 @@ import xxhash
 
 from models.bonds.bond import Bond, bond_key
 from models.days import NO_DAY
-from models.treasury.curve import TreasuryHistory
+from models.treasury.history import TreasuryHistory
 from models.treasury.quote import TreasuryQuote
 
 
@@ -37,5 +37,5 @@ class Reference:
 
     def newest_curve(self, today: int) -> int:
         """Its day, or NO_DAY. One misdated in the future must not hide that the others are old."""
-        quote = self.treasury.as_of(today, today)
+        quote = self.treasury.before(today + 1)
         return quote.day if quote else NO_DAY
