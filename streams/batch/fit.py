@@ -7,16 +7,20 @@ from pathlib import Path
 
 import numpy as np
 import orjson
+import polars as pl
 from rich.console import Console
 
 from models.bonds.table import BondTable
 from models.days import NO_DAY, iso
 from models.estimator import LEFT_OUT, DayEstimates
 from models.treasury.curve import TreasuryHistory
-from state.alerts.episodes import Episode
+from state.alerts.episodes import events_on
+from state.alerts.memory import Episode
 from state.engine import Engine
+from streams.batch.alerts import alerts_table
+from streams.batch.market import MarketBook
 from streams.batch.pricing import PriceBook
-from streams.batch.results import alerts_table, spreads_table
+from streams.batch.results import market_table, marks_table, spreads_table
 from streams.errors import UserError
 from streams.layouts.bonds import read_bonds
 from streams.layouts.inputs import usable_days
@@ -24,6 +28,7 @@ from streams.layouts.queries import read_queries
 from streams.layouts.trades import read_trades
 from streams.layouts.treasury import read_treasury
 from streams.progress import shown
+from streams.rules.plausibility import Plausibility
 from streams.settings import Settings
 from streams.tables.audit import Audit
 from streams.tables.options import ReadOptions
@@ -50,20 +55,22 @@ class _Tally:
     days: list[int] = field(default_factory=list)
     borrowed: dict[int, int] = field(default_factory=dict)  # days that used an earlier Treasury curve
     alerts: list[tuple[str, Episode]] = field(default_factory=list)
+    plausibility: Plausibility = field(default_factory=Plausibility)
 
     def add(self, found: DayEstimates, engine: Engine) -> None:
         used, *others = np.bincount(found.left_out, minlength=len(LEFT_OUT)).tolist()
         self.used += used
         self.left_out += dict(zip(LEFT_OUT[1:], others, strict=True))
+        self.plausibility.add(found.spread_bp, engine.estimator.settings.tenors)
         self.issuer_days += len(found.issuers)
         if found.issuers:
             self.days.append(found.day)
             if found.treasury_day != found.day:
                 self.borrowed[found.day] = found.treasury_day
         for issuer in found.issuers:
-            for trace in engine.steps[issuer][-1].alerts.values():
-                if trace.episode and trace.episode.day == found.day:
-                    self.alerts.append((issuer, trace.episode))
+            self.alerts += [
+                (issuer, event) for event in events_on(found.day, engine.steps[issuer][-1].alerts)
+            ]
 
 
 def fit(sources: Sources, settings: Settings, out: Path, suffix: str = "csv") -> list[str]:
@@ -89,34 +96,48 @@ def _fit(sources: Sources, settings: Settings, out: Path, suffix: str, audit: Au
         trades = read_trades(sources.trades, sources.options, audit)
         status.update("Loading the model (the first run compiles it, which takes half a minute)")
         engine.estimator.warm_up()
-    with trades, TableWriter(out / f"spreads.{suffix}") as spreads:
+    market = MarketBook(settings, bonds)
+    with (
+        trades,
+        TableWriter(out / f"spreads.{suffix}") as spreads,
+        TableWriter(out / f"marks.{suffix}") as marks,
+    ):
         days = read_ahead(
             (today, engine.estimator.observe(today.day, today.prints, bonds, today.treasury))
             for today in usable_days(trades, bonds, treasury, max_age)
         )
         for number, (today, observed) in enumerate(shown(days, "Fitting", len(trades.days)), 1):
             if book:
-                book.answer_before(today.day)
+                book.answer_before(today.day, market.market)
             found = engine.run(today.day, today.prints, bonds, today.treasury, observed)
             spreads.write(spreads_table(found, settings.tenors))
             tally.add(found, engine)
+            if found.issuers:
+                market.add(found)
+                marks.write(marks_table(market.marks(), settings.tenors))
             if number % _DAYS_KEPT == 0:
                 engine.freeze(NO_DAY, today.day)
-    with TableWriter(out / f"alerts.{suffix}") as alerts:
-        alerts.write(alerts_table(tally.alerts, settings.tenors))
-    lines = audit.lines() + _summary(tally, len(engine.steps))
-    _write_summary(out / "summary.json", settings.model, audit, tally, len(engine.steps))
+    tally.alerts += market.alerts
+    _write(out / f"market.{suffix}", market_table(market.index))
+    _write(out / f"alerts.{suffix}", alerts_table(tally.alerts, settings.tenors, market.levels))
+    lines = audit.lines() + _summary(tally, len(engine.steps)) + market.summary()
+    doubts = list(tally.plausibility.doubts(tally.used, audit.rejected["trades"] + tally.left_out).values())
+    _write_summary(out / "summary.json", settings.model, audit, tally, len(engine.steps), doubts)
     if not tally.used:
         raise UserError(
             "\n".join(["No print could be used.", *lines, f"Rejected rows are in {out / 'rejects.csv'}"])
         )
     if book:
-        book.answer_before(math.inf)
+        book.answer_before(math.inf, market.market)
         table = book.table()
-        with TableWriter(out / f"prices.{suffix}") as prices:
-            prices.write(table)
+        _write(out / f"prices.{suffix}", table)
         lines.append(f"Priced {table['price'].count():,} of {len(table):,} queries.")
-    return [*lines, f"Results are in {out}"]
+    return [*lines, *(f"WARNING: {doubt}" for doubt in doubts), f"Results are in {out}"]
+
+
+def _write(path: Path, table: pl.DataFrame) -> None:
+    with TableWriter(path) as writer:
+        writer.write(table)
 
 
 def _summary(tally: _Tally, issuers: int) -> list[str]:
@@ -137,7 +158,9 @@ def _summary(tally: _Tally, issuers: int) -> list[str]:
     return lines
 
 
-def _write_summary(path: Path, model: str, audit: Audit, tally: _Tally, issuers: int) -> None:
+def _write_summary(
+    path: Path, model: str, audit: Audit, tally: _Tally, issuers: int, warnings: list[str]
+) -> None:
     summary = {
         "model": model,
         "read": audit.read["trades"],
@@ -147,5 +170,6 @@ def _write_summary(path: Path, model: str, audit: Audit, tally: _Tally, issuers:
         "issuer_days": tally.issuer_days,
         "first_date": iso(tally.days[0]) if tally.days else None,
         "last_date": iso(tally.days[-1]) if tally.days else None,
+        "warnings": warnings,
     }
     path.write_bytes(orjson.dumps(summary, option=orjson.OPT_INDENT_2 | orjson.OPT_APPEND_NEWLINE))

@@ -7,6 +7,7 @@ import polars as pl
 
 from models.bonds.bond import bond_key
 from models.bonds.table import BondTable
+from models.market.market import Market
 from models.treasury.curve import TreasuryHistory
 from state.engine import Engine
 
@@ -28,10 +29,10 @@ class PriceBook:
         self._values = np.full((len(queries), 3), np.nan)
         self._notes: list[str | None] = [None] * len(queries)
 
-    def answer_before(self, day: float) -> None:
-        """Call before the engine runs `day`, so that no answer sees a later print."""
+    def answer_before(self, day: float, market: Market) -> None:
+        """Call before the engine and the market run `day`, so that no answer sees a later print."""
         while self._due and self._due[0][0] < day:
-            self._answer(*self._due.popleft())
+            self._answer(*self._due.popleft(), market)
 
     def table(self) -> pl.DataFrame:
         """In the order asked. A row with no price says why in `note`."""
@@ -42,7 +43,7 @@ class PriceBook:
         asked = self._queries.select(cusip="given", date=pl.col("day").cast(pl.Date))
         return asked.with_columns(*columns, pl.Series("note", self._notes, pl.String))
 
-    def _answer(self, day: int, indices: list[int]) -> None:
+    def _answer(self, day: int, indices: list[int], market: Market) -> None:
         quote, asked, states = self._treasury.as_of(day, self._max_age), [], []
         for index in indices:
             row = self._rows[index]
@@ -56,7 +57,8 @@ class PriceBook:
                 asked.append(index)
                 states.append(state)
         if quote and asked:
-            prices = self._engine.estimator.price(states, self._bonds, self._rows[asked], day, quote)
+            rows = self._rows[asked]
+            prices = self._engine.estimator.price(states, self._bonds, rows, day, quote)
             self._values[asked] = np.column_stack([prices.price, prices.lower, prices.upper])
             for index in np.array(asked)[np.isnan(prices.price)]:
                 self._notes[index] = "the bond is not eligible on this date"

@@ -1,63 +1,58 @@
-"""The tables that `fit` writes: spreads and alerts."""
+"""The tables of curves that `fit` writes: spreads, the market and marks. What is undefined is left empty."""
 
 import numpy as np
 import polars as pl
 
-from models.days import to_date
+from models.arrays import Floats, Ints
+from models.bonds.terms import TIERS
 from models.estimator import DayEstimates
-from state.alerts.episodes import Episode
+from models.market.market import GroupDay
+from models.market.marks import MARKED, Marks
 from state.step import MEASURES
 
-_ALERT_COLUMNS = {
-    "id": pl.String, "issuer": pl.String, "date": pl.Date, "rule": pl.String, "tenor": pl.Float64,
-    "from_bp": pl.Float64, "to_bp": pl.Float64, "probability": pl.Float64,
-    "status": pl.String, "resolved_on": pl.Date,
+_MARKET_COLUMNS = {
+    "date": pl.Date, "group": pl.String,
+    "spread_bp": pl.Float64, "change_bp": pl.Float64, "issuers": pl.Int64,
 }  # fmt: skip
 
 
 def spreads_table(found: DayEstimates, tenors: tuple[float, ...]) -> pl.DataFrame:
-    """A row for each issuer and tenor. What is undefined is left empty."""
     issuer = np.repeat(np.arange(len(found.issuers)), len(tenors))
     return pl.DataFrame({
-        "issuer": pl.Series(found.issuers, dtype=pl.String).gather(issuer),
-        "date": _dates(found.day, len(issuer)),
-        "tenor": _tenors(np.tile(tenors, len(found.issuers)), tenors),
-        **{name: pl.Series(getattr(found, name).reshape(-1), nan_to_null=True) for name in MEASURES},
+        **_by_issuer_and_tenor(found.issuers, found.day, tenors),
+        **{name: _values(getattr(found, name)) for name in MEASURES},
         "prints": found.prints[issuer],
         "bonds": found.bonds[issuer],
-        "treasury_date": _dates(found.treasury_day, len(issuer)),
+        "treasury_date": _dates(np.full(len(issuer), found.treasury_day)),
+        "seniority": pl.Series(TIERS, dtype=pl.String).gather(found.tier[issuer]),
     })  # fmt: skip
 
 
-def alerts_table(events: list[tuple[str, Episode]], tenors: tuple[float, ...]) -> pl.DataFrame:
-    """A row each time an episode is raised or escalates. Its end goes in a column, since it is no alarm."""
-    ends = {episode.id: to_date(episode.day) for _, episode in events if episode.status == "resolved"}
-    rows = [
-        (
-            e.id,
-            issuer,
-            to_date(e.day),
-            e.rule,
-            e.tenor,
-            e.from_bp,
-            e.to_bp,
-            e.probability,
-            e.status,
-            ends.get(e.id),
-        )
-        for issuer, e in events
-        if e.status != "resolved"
-    ]
-    table = pl.DataFrame(rows, schema=_ALERT_COLUMNS, orient="row")
-    return table.with_columns(tenor=_tenors(table["tenor"].to_numpy(), tenors))
+def marks_table(marks: Marks, tenors: tuple[float, ...]) -> pl.DataFrame:
+    return pl.DataFrame({
+        **_by_issuer_and_tenor(marks.issuers, marks.day, tenors),
+        **{name: _values(marks.curves[:, i]) for i, name in enumerate(MARKED)},
+        "last_traded": _dates(np.repeat(marks.last_traded, len(tenors))),
+    })  # fmt: skip
 
 
-def _dates(day: int, count: int) -> pl.Series:
-    return pl.Series(np.full(count, day, np.int32)).cast(pl.Date)
+def market_table(index: list[tuple[int, GroupDay]]) -> pl.DataFrame:
+    return pl.DataFrame([(day, *row) for day, row in index], _MARKET_COLUMNS, orient="row").fill_nan(None)
 
 
-def _tenors(column: np.ndarray, tenors: tuple[float, ...]) -> pl.Series:
-    """So that five years reads 5, not 5.0."""
-    return pl.Series(column, dtype=pl.Float64).cast(
-        pl.Int64 if all(t == int(t) for t in tenors) else pl.Float64
-    )
+def _by_issuer_and_tenor(issuers: list[str], day: int, tenors: tuple[float, ...]) -> dict[str, pl.Series]:
+    rows = np.repeat(np.arange(len(issuers)), len(tenors))
+    whole_years = all(tenor == int(tenor) for tenor in tenors)  # so that five years reads 5, not 5.0
+    return {
+        "issuer": pl.Series(issuers, dtype=pl.String).gather(rows),
+        "date": _dates(np.full(len(rows), day)),
+        "tenor": pl.Series(np.tile(np.array(tenors, np.int64 if whole_years else np.float64), len(issuers))),
+    }
+
+
+def _values(by_tenor: Floats) -> pl.Series:
+    return pl.Series(by_tenor.reshape(-1), nan_to_null=True)
+
+
+def _dates(days: Ints) -> pl.Series:
+    return pl.Series(days.astype(np.int32)).cast(pl.Date)

@@ -29,7 +29,8 @@ from streams.cli.file_options import paths, read_options, reading
 def command(out: Path, model: str | None, suffix: str, config: Path | None, **files: Any) -> None:
     """Estimate curves from files, with no server.
 
-    Writes spreads.csv, alerts.csv, rejects.csv, summary.json and, with --price, prices.csv.
+    Writes spreads.csv, market.csv, marks.csv, alerts.csv, rejects.csv, summary.json and, with --price,
+    prices.csv.
     """
     from streams.batch.fit import Sources, fit
     from streams.settings import load_settings
