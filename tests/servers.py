@@ -5,8 +5,11 @@ Start and restart them from a thread that outlives them: on Linux they die with 
 
 import asyncio
 import os
+import selectors
 import shutil
+import socket
 import subprocess
+import threading
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
@@ -80,16 +83,20 @@ class _Server:
 
 
 class KafkaServer(_Server):
-    """Apache Kafka at `address`. With certificates it asks for TLS and a login, by PLAIN or SCRAM-SHA-512.
+    """Apache Kafka at `address`. Mark its tests `kafka`.
 
-    Mark its tests `kafka`.
+    With certificates it asks for TLS and a login, by any of MECHANISMS. Its tokens are unsigned JWTs. At
+    `mutual_address` it asks for a client certificate instead, and offers no login.
     """
 
     USER, PASSWORD = "desk", "kafka-test-secret"
+    MECHANISMS = "PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"
 
-    def __init__(self, folder, certificates=None):
+    def __init__(self, folder, certificates=None, brief=False):
+        """A `brief` server is not worth Java's optimising compiler, which would double its CPU time."""
         super().__init__(folder)
         program("java")
+        self._java_options = "-XX:TieredStopAtLevel=1" if brief else ""
         self.address, self._controller = f"{LOOPBACK}:{self.port}", free_port()
         self.settings = {"broker": self.address}
         if certificates:
@@ -98,16 +105,24 @@ class KafkaServer(_Server):
     def _secure(self, certificates):
         store = self.folder / "store.pem"
         store.write_text(certificates.key.read_text() + certificates.cert.read_text())
+        self.mutual_address = f"{LOOPBACK}:{free_port()}"
         listener, modules = "listener.name.sasl_ssl", "org.apache.kafka.common.security"
         lines = [
-            f"listeners=SASL_SSL://{self.address},PLAINTEXT://{LOOPBACK}:{free_port()},"
-            f"CONTROLLER://{LOOPBACK}:{self._controller}",
+            f"listeners=SASL_SSL://{self.address},SSL://{self.mutual_address},"
+            f"PLAINTEXT://{LOOPBACK}:{free_port()},CONTROLLER://{LOOPBACK}:{self._controller}",
             "ssl.keystore.type=PEM",
             f"ssl.keystore.location={store}",
-            "sasl.enabled.mechanisms=PLAIN,SCRAM-SHA-512",
+            "ssl.truststore.type=PEM",
+            f"ssl.truststore.location={certificates.ca}",
+            "listener.name.ssl.ssl.client.auth=required",
+            f"sasl.enabled.mechanisms={','.join(self.MECHANISMS)}",
             f"{listener}.plain.sasl.jaas.config={modules}.plain.PlainLoginModule required "
             f'user_{self.USER}="{self.PASSWORD}";',
+            f"{listener}.scram-sha-256.sasl.jaas.config={modules}.scram.ScramLoginModule required;",
             f"{listener}.scram-sha-512.sasl.jaas.config={modules}.scram.ScramLoginModule required;",
+            f"{listener}.oauthbearer.sasl.jaas.config={modules}.oauthbearer.OAuthBearerLoginModule required "
+            'unsecuredLoginStringClaim_sub="broker";',
+            f"{listener}.oauthbearer.connections.max.reauth.ms=3600000",  # so a session ends with its token
         ]
         (self.folder / "extra.properties").write_text("\n".join(lines) + "\n")
         self.settings |= {
@@ -120,8 +135,11 @@ class KafkaServer(_Server):
 
     def _launch(self):
         arguments = [KAFKA_SCRIPT, "run", self.folder, str(self.port), str(self._controller)]
-        user = {"KAFKA_SCRAM": f"SCRAM-SHA-512=[name={self.USER},password={self.PASSWORD}]"}
-        return Child("Kafka server", arguments, self.folder / "kafka.log", os.environ | user)
+        users = " ".join(
+            f"SCRAM-SHA-{bits}=[name={self.USER},password={self.PASSWORD}]" for bits in (256, 512)
+        )
+        variables = os.environ | {"KAFKA_SCRAM": users, "KAFKA_JAVA_OPTIONS": self._java_options}
+        return Child("Kafka server", arguments, self.folder / "kafka.log", variables)
 
     def _answers(self):
         async def brokers():
@@ -140,6 +158,7 @@ class RedisServer(_Server):
         self.url = f"{'rediss' if certificates else 'redis'}://{LOOPBACK}:{self.port}"
         self.settings = {"redis": self.url}
         self._options = ["--bind", LOOPBACK, "--save", "", "--appendonly", "yes", *options]
+        self._options += ["--repl-diskless-sync-delay", "0"]
         self._login = {"password": password}
         if certificates:
             self._options += ["--port", "0", "--tls-port", str(self.port), "--tls-auth-clients", "no"]
@@ -154,6 +173,16 @@ class RedisServer(_Server):
     def client(self):
         return redis.Redis.from_url(self.url, **self._login)
 
+    def follow(self, primary):
+        """Become a replica, and wait for the copy."""
+        with self.client() as client:
+            client.replicaof(LOOPBACK, primary.port)
+        self.wait_for_copy()
+
+    def wait_for_copy(self):
+        with self.client() as client:
+            self.child.wait_until(lambda: client.info("replication").get("master_link_status") == "up")
+
     def _launch(self):
         return Child("Redis server", [program("redis-server"), *self._options], self.folder / "redis.log")
 
@@ -162,28 +191,110 @@ class RedisServer(_Server):
             return client.ping()
 
 
-class RedisCluster:
-    """Three `nodes` that share the slots."""
+class RedisPair:
+    """A `primary` and its `replica` behind one address, as a managed Redis has them.
+
+    The address leads each new connection to the primary of the moment, and leaves open ones alone.
+    """
 
     def __init__(self, folder):
-        self._buses = [free_port() for _ in range(3)]
-        self.nodes = [
-            RedisServer(folder / str(bus), options=["--cluster-enabled", "yes", "--cluster-port", str(bus)])
-            for bus in self._buses
-        ]
+        self.primary, self.replica = RedisServer(folder / "first"), RedisServer(folder / "second")
+
+    def __enter__(self):
+        with ExitStack() as stack:
+            stack.enter_context(self.primary)
+            stack.enter_context(self.replica).follow(self.primary)
+            listener = stack.enter_context(socket.create_server((LOOPBACK, free_port())))
+            stack.callback(listener.shutdown, socket.SHUT_RDWR)
+            threading.Thread(target=self._accept, args=[listener], daemon=True).start()
+            self.settings = {"redis": f"redis://{LOOPBACK}:{listener.getsockname()[1]}"}
+            self._running = stack.pop_all()
+        return self
+
+    def __exit__(self, *_):
+        self._running.close()
+
+    def promote(self):
+        """The replica stops copying. What the primary takes from now until `fail_over` will be lost."""
+        with self.replica.client() as client:
+            client.replicaof("NO", "ONE")
+
+    def fail_over(self):
+        self.promote()
+        self.primary, self.replica = self.replica, self.primary
+        self.replica.follow(self.primary)
+
+    def _accept(self, listener):
+        with suppress(OSError):
+            while True:
+                threading.Thread(target=self._relay, args=[listener.accept()[0]], daemon=True).start()
+
+    def _relay(self, near):
+        with suppress(OSError), near, socket.create_connection((LOOPBACK, self.primary.port)) as far:
+            for end in near, far:
+                end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            with selectors.DefaultSelector() as ends:
+                ends.register(near, selectors.EVENT_READ, far)
+                ends.register(far, selectors.EVENT_READ, near)
+                while data := (ready := ends.select()[0][0]).fileobj.recv(2**20):
+                    ready.data.sendall(data)
+
+
+class RedisSentinel(_Server):
+    """A sentinel that watches a primary, under the name in `settings`."""
+
+    PASSWORD = "sentinel-test-secret"
+
+    def __init__(self, folder, primary):
+        super().__init__(folder)
+        lines = [f"bind {LOOPBACK}", f"port {self.port}", f"requirepass {self.PASSWORD}"]
+        lines += [f"sentinel monitor desk {LOOPBACK} {primary.port} 1"]
+        lines += ["sentinel down-after-milliseconds desk 500", "sentinel failover-timeout desk 2000"]
+        (folder / "sentinel.conf").write_text("\n".join(lines) + "\n")
+        self.settings = {
+            "redis": f"redis+sentinel://{LOOPBACK}:{self.port}/desk",
+            "redis_sentinel_password": self.PASSWORD,
+        }
+
+    def _launch(self):
+        arguments = [program("redis-server"), self.folder / "sentinel.conf", "--sentinel"]
+        return Child("Redis sentinel", arguments, self.folder / "sentinel.log")
+
+    def _answers(self):
+        """Once it knows a replica that it could promote."""
+        with (
+            suppress(redis.ConnectionError),
+            redis.Redis(LOOPBACK, self.port, password=self.PASSWORD) as client,
+        ):
+            return any(found.get("master-link-status") == "ok" for found in client.sentinel_slaves("desk"))
+
+
+class RedisCluster:
+    """Three `nodes` that share the slots, and a `replica` of the first."""
+
+    def __init__(self, folder):
+        self._buses = [free_port() for _ in range(4)]
+        options = ["--cluster-enabled", "yes", "--cluster-node-timeout", "1000", "--cluster-port"]
+        *self.nodes, self.replica = (
+            RedisServer(folder / str(bus), options=[*options, str(bus)]) for bus in self._buses
+        )
         self.url = self.nodes[0].url
         self.settings = {"redis": self.url}
 
     def __enter__(self):
         with ExitStack() as stack:
-            clients = [stack.enter_context(stack.enter_context(node).client()) for node in self.nodes]
+            servers = [stack.enter_context(server) for server in (*self.nodes, self.replica)]
+            clients = [stack.enter_context(server.client()) for server in servers]
             for index, client in enumerate(clients):
-                slots = (16384 * index // 3, 16384 * (index + 1) // 3 - 1)
-                client.execute_command("CLUSTER", "ADDSLOTSRANGE", *slots)
+                if index < 3:
+                    slots = (16384 * index // 3, 16384 * (index + 1) // 3 - 1)
+                    client.execute_command("CLUSTER", "ADDSLOTSRANGE", *slots)
                 client.execute_command("CLUSTER", "MEET", LOOPBACK, self.nodes[0].port, self._buses[0])
-            self.nodes[0].child.wait_until(
-                lambda: all(c.cluster("INFO")["cluster_state"] == "ok" for c in clients)
-            )
+            wait_until = self.nodes[0].child.wait_until
+            wait_until(lambda: all(c.cluster("INFO")["cluster_state"] == "ok" for c in clients))
+            clients[3].cluster("REPLICATE", clients[0].cluster("MYID"))
+            self.replica.wait_for_copy()
+            wait_until(lambda: all("slave" in str(c.cluster("NODES")) for c in clients))
             self._running = stack.pop_all()
         return self
 

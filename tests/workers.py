@@ -42,6 +42,13 @@ class Worker:
         assert self.process.poll() is None, self.log.read_text()
         return self
 
+    def health(self):
+        status, text = self.get("/health")
+        return status, orjson.loads(text)
+
+    def owned(self):
+        return self.events("assigned")[-1]["partitions"]
+
     def get(self, path):
         try:
             with urllib.request.urlopen(

@@ -16,9 +16,10 @@ def command(config: Path | None, as_json: bool, **flags: object) -> None:
     import asyncio
     import json
 
-    from streams.operations.status import read_status, status_lines
+    from streams.operations.status import read_status, read_warnings, status_lines
     from streams.settings import load_settings
 
     settings = load_settings(config, **flags)
     status = asyncio.run(read_status(settings))
+    status["warnings"] = asyncio.run(read_warnings(settings, status))
     click.echo(json.dumps(status) if as_json else "\n".join(status_lines(status, settings.stuck_seconds)))

@@ -11,8 +11,10 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.conn import collect_hosts, create_conn
 from aiokafka.errors import KafkaError, SaslAuthenticationFailed, UnsupportedSaslMechanismError
+from aiokafka.protocol.metadata import MetadataRequest
 
 from streams.errors import UserError
+from streams.kafka.oauth import NoToken, token_provider
 from streams.settings import Settings
 
 # aiokafka leaves its group after this long without a fetch, and does not rejoin while it stays idle.
@@ -53,7 +55,12 @@ def client_options(settings: Settings) -> dict[str, Any]:
         "ssl_context": context,
     }
     login = (settings.kafka_sasl_mechanism, settings.kafka_username, settings.kafka_password)
-    if any(login):
+    if settings.kafka_sasl_mechanism == "OAUTHBEARER":
+        options["security_protocol"] = "SASL_" + options["security_protocol"]
+        options |= {"sasl_mechanism": "OAUTHBEARER", "sasl_oauth_token_provider": token_provider(settings)}
+    elif settings.kafka_oauth_url or settings.kafka_oauth_token_file:
+        raise UserError('A login with a token needs kafka_sasl_mechanism = "OAUTHBEARER"')
+    elif any(login):
         if not all(login):
             raise UserError("A Kafka login needs kafka_sasl_mechanism, kafka_username and kafka_password")
         options["security_protocol"] = "SASL_" + options["security_protocol"]
@@ -105,13 +112,24 @@ async def check_broker(settings: Settings) -> None:
     for host, port, _ in servers:
         try:
             async with asyncio.timeout(settings.connect_timeout):
-                connection = await create_conn(host, port, **options)
+                await _log_in(host, port, options)
         except (OSError, KafkaError, ValueError) as error:
             causes.append(_cause(error, settings))
         else:
-            connection.close()
             return
     raise UserError(f"Cannot connect to Kafka at {settings.broker}: {'; '.join(dict.fromkeys(causes))}")
+
+
+async def _log_in(host: str, port: int, options: dict[str, Any]) -> None:
+    connection = await create_conn(host, port, **options)
+    try:
+        if options.get("sasl_mechanism") == "OAUTHBEARER":
+            # aiokafka takes the broker's refusal of a token for success. Only the next request tells.
+            await connection.send(MetadataRequest([]))
+    except KafkaError as error:
+        raise SaslAuthenticationFailed from error
+    finally:
+        connection.close()
 
 
 @asynccontextmanager
@@ -133,6 +151,10 @@ async def _started(
 
 def _cause(error: Exception, settings: Settings) -> str:
     match error:
+        case NoToken():
+            return str(error.args[0])
+        case SaslAuthenticationFailed() if settings.kafka_sasl_mechanism == "OAUTHBEARER":
+            return "it refused the token. Check its expiry, audience and extensions"
         case SaslAuthenticationFailed():
             return (
                 f"it refused the login of {settings.kafka_username}. Check kafka_username and kafka_password"

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncGenerator, Sequence
+from contextlib import aclosing
 from dataclasses import dataclass
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
@@ -26,29 +27,34 @@ class Batch:
 
 
 async def follow(
-    settings: Settings,
-    topics: Sequence[str],
-    from_start: bool = False,
-    until_end: bool = False,
-    since: float = 0.0,
+    settings: Settings, topics: Sequence[str], from_start: bool = False, until_end: bool = False
 ) -> AsyncGenerator[Batch]:
     """Committed records, in order within each partition. It outlasts a restart of the broker.
 
     The first batch that is `caught_up` may be empty, and no other is; `until_end` makes it the last.
-    With `from_start`, a time in `since` lets the broker skip what is older.
     Wrap the call in `contextlib.aclosing` to leave the loop early. Raises MissingTopic or UserError.
     """
     partitions = await partitions_of(settings, topics)
+    async with aclosing(
+        follow_partitions(settings, partitions, 0 if from_start else None, until_end)
+    ) as batches:
+        async for batch in batches:
+            yield batch
+
+
+async def follow_partitions(
+    settings: Settings, partitions: Sequence[TopicPartition], offset: int | None, until_end: bool
+) -> AsyncGenerator[Batch]:
+    """As `follow`, from the first message at or after `offset`, or with None from the end."""
     async with consumer(settings, auto_offset_reset="earliest", fetch_max_wait_ms=FETCH_WAIT_MS) as client:
         try:
             client.assign(partitions)
-            ends = await end_offsets(client, partitions, settings.connect_timeout)
-            positions = await client.beginning_offsets(partitions) if from_start else dict(ends)
-            if from_start and since:
-                found = await client.offsets_for_times(dict.fromkeys(partitions, int(since * 1000)))
-                positions = {p: found[p].offset if found.get(p) else ends[p] for p in partitions}
-            for partition, offset in positions.items():
-                client.seek(partition, offset)
+            positions = ends = await end_offsets(client, partitions, settings.connect_timeout)
+            if offset is not None:
+                starts = await client.beginning_offsets(partitions)
+                positions = {partition: max(start, offset) for partition, start in starts.items()}
+            for partition, position in positions.items():
+                client.seek(partition, position)
             behind = {partition for partition in partitions if positions[partition] < ends[partition]}
             if not behind:
                 yield Batch([], caught_up=True)
@@ -60,7 +66,8 @@ async def follow(
                 if fetched or (arrived and not behind):
                     yield Batch([record for records in fetched.values() for record in records], not behind)
         except KafkaError as error:
-            raise UserError(f"Cannot read {', '.join(topics)} at {settings.broker}: {error}") from error
+            topics = ", ".join(dict.fromkeys(partition.topic for partition in partitions))
+            raise UserError(f"Cannot read {topics} at {settings.broker}: {error}") from error
 
 
 async def partitions_of(settings: Settings, topics: Sequence[str]) -> list[TopicPartition]:

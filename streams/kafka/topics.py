@@ -16,6 +16,7 @@ log = logging.getLogger(__name__)
 
 # Room for an input message of 1 MB, and for a reject that quotes one.
 MAX_MESSAGE_BYTES = 2 * 2**20
+MAX_BATCH_BYTES = 900_000  # what a worker sends at once, under the 1 MB that a topic takes by default
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,6 +59,15 @@ class Topics:
     @property
     def rejects(self) -> str:
         return f"{self.prefix}.rejects"
+
+    @property
+    def consumed(self) -> list[str]:
+        """Those whose partitions the workers share."""
+        return [self.prints, self.batches, self.bonds, self.treasury, *self.optional]
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.consumed, self.spreads, self.alerts, self.rejects]
 
     @property
     def optional(self) -> tuple[str, str]:

@@ -8,12 +8,14 @@ from aiokafka.errors import KafkaError
 
 from state.storage.redis_store import PartitionStore
 from streams.errors import UserError
-from streams.kafka.connection import consumer
+from streams.kafka.connection import admin, consumer
 from streams.kafka.follow import FETCH_WAIT_MS, end_offsets, partitions_of
-from streams.kafka.topics import Topics
+from streams.kafka.topic_checks import check_topics
+from streams.kafka.topics import Topics, partition_counts
 from streams.redis_connection import connect
 from streams.settings import Settings
 from streams.worker.journal import Head, read_head
+from streams.worker.metrics import doubts
 
 
 async def read_status(settings: Settings) -> dict[str, Any]:
@@ -57,6 +59,14 @@ async def read_status(settings: Settings) -> dict[str, Any]:
     }
 
 
+async def read_warnings(settings: Settings, status: dict[str, Any]) -> list[str]:
+    """What a worker that started now would say of the topics, and any doubt about the results as a whole."""
+    async with admin(settings) as client:
+        counts = await partition_counts(client, Topics(settings.prefix).names)
+    findings = await check_topics(settings, counts)
+    return [*findings.refusals, *findings.warnings, *doubts(status["counts"]).values()]
+
+
 def _totals(heads: list[Head]) -> dict[str, Any]:
     def newest(name: str) -> str | None:
         return max((head.status[name] for head in heads if head.status.get(name)), default=None)
@@ -87,4 +97,6 @@ def status_lines(status: dict[str, Any], stuck_seconds: float) -> list[str]:
         **{f"  {name}": f"{count:,}" for name, count in status["counts"].items()},
     }
     width = max(map(len, rows))
-    return [f"{name:<{width}}  {value}" for name, value in rows.items()]
+    return [f"{name:<{width}}  {value}" for name, value in rows.items()] + [
+        f"Warning: {warning}" for warning in status["warnings"]
+    ]

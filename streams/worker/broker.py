@@ -1,21 +1,24 @@
 """Kafka as the owners of partitions use it: the group's consumer, and a producer for their outboxes."""
 
 import asyncio
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import AsyncGenerator, AsyncIterator
 from contextlib import aclosing
 
-from aiokafka import AIOKafkaProducer
+from aiokafka import AIOKafkaProducer, ConsumerRecord, TopicPartition
 
-from streams.kafka.follow import follow
+from streams.kafka.follow import Batch, follow, follow_partitions
+from streams.kafka.topics import MAX_BATCH_BYTES, MAX_MESSAGE_BYTES
 from streams.settings import Settings
 from streams.worker.fast_consumer import FastConsumer
-from streams.worker.stage import Outgoing
+from streams.worker.fetch import Partition
+from streams.worker.stage import RECEIPT_KEY, Outgoing
 
 # Not idempotent, which the embedded broker refuses: every message may safely come twice.
 PRODUCER_OPTIONS = {
     "acks": "all",
-    "max_batch_size": 900_000,
-    "max_request_size": 2**21,
+    "max_batch_size": MAX_BATCH_BYTES,
+    "max_request_size": MAX_MESSAGE_BYTES,
     "request_timeout_ms": 15_000,
 }
 
@@ -39,23 +42,37 @@ class KafkaBroker:
                 if isinstance(result, BaseException):
                     raise result
 
-    async def published(self, role: str, since: float = 0.0) -> list[bytes]:
+    async def published(self, role: str) -> list[bytes]:
         topics = [f"{self._settings.prefix}.{role}"]
-        batches = follow(self._settings, topics, from_start=True, until_end=True, since=since)
-        values: list[bytes] = []
+        batches = follow(self._settings, topics, from_start=True, until_end=True)
+        return [record.value or b"" async for record in self._records(batches)]
+
+    async def unread(self, key: Partition, offset: int, message_key: bytes) -> list[bytes]:
+        batches = follow_partitions(self._settings, [TopicPartition(*key)], offset, until_end=True)
+        return [record.value or b"" async for record in self._records(batches) if record.key == message_key]
+
+    async def _records(self, batches: AsyncGenerator[Batch]) -> AsyncIterator[ConsumerRecord]:
         async with aclosing(batches):
             # A limit on each wait, not on the whole: a long topic must not fail for its length.
             while batch := await asyncio.wait_for(anext(batches, None), self._settings.stuck_seconds / 2):
-                values += [record.value or b"" for record in batch.records]
-        return values
+                for record in batch.records:
+                    yield record
 
 
 def _rounds(outbox: list[Outgoing]) -> list[list[Outgoing]]:
-    """One batch to a partition at a time, so that no report of progress arrives without its prints."""
+    """Each round is acknowledged before the next is sent.
+
+    A round has one batch for a partition, so that no report of progress arrives without its prints.
+    Results follow the last receipt, so that none is ever published without one.
+    """
     rounds: dict[int, list[Outgoing]] = defaultdict(list)
-    sent: dict[int | None, int] = defaultdict(int)
+    sent: Counter[int | None] = Counter()
+    after_receipts = 0
     for message in outbox:
-        is_batch = message.topic == "batches"
-        rounds[sent[message.partition] if is_batch else 0].append(message)
-        sent[message.partition] += is_batch
-    return list(rounds.values())
+        if message.topic == "batches":
+            rounds[sent[message.partition]].append(message)
+            sent[message.partition] += 1
+            if message.key == RECEIPT_KEY:
+                after_receipts = max(after_receipts, sent[message.partition])
+    rounds[after_receipts] += [message for message in outbox if message.topic != "batches"]
+    return [messages for messages in rounds.values() if messages]

@@ -35,7 +35,7 @@ def read_outbox(stored: Stored) -> list[Outgoing]:
 
 
 def journal_changes(head: Head, outbox: list[Outgoing], stamp: Stamp | None) -> Changes:
-    """`stamp` is given with a partition's first write."""
+    """`stamp` is given with an owner's first write."""
     changes: Changes = {
         ("state", "head"): msgspec.json.encode(head),
         ("state", "outbox"): compress(pack(outbox)) if outbox else None,

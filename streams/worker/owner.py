@@ -20,7 +20,7 @@ from streams.worker.journal import HEARTBEAT_SECONDS, Head, journal_changes, rea
 from streams.worker.metrics import Metrics
 from streams.worker.reference_feed import ReferenceChecker
 from streams.worker.route import Router
-from streams.worker.stage import Commit, Context, Outgoing, Stage
+from streams.worker.stage import RECEIPT_KEY, Commit, Context, Outgoing, Stage
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
@@ -54,8 +54,11 @@ class Broker(Protocol):
     async def publish(self, outbox: list[Outgoing]) -> None:
         """Returns once every message is acknowledged. After an error, publish it all again."""
 
-    async def published(self, role: str, since: float = 0.0) -> list[bytes]:
-        """What an output topic holds: at least all that was published from the time `since` on."""
+    async def published(self, role: str) -> list[bytes]:
+        """All that an output topic holds."""
+
+    async def unread(self, key: Partition, offset: int, message_key: bytes) -> list[bytes]:
+        """The messages with this key, from `offset` to the partition's present end."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -122,7 +125,7 @@ class Owner:
         now = self._now()
         records, offset = self._unread(fetch)  # 1. Drop the records below the stored offset.
         commit = stage.process(records, offset, self._remaining_after(offset), now)  # 2. Compute.
-        written = not self._outbox_stored and now - self.head.written_at < HEARTBEAT_SECONDS
+        written = self._stamped and not self._outbox_stored and now - self.head.written_at < HEARTBEAT_SECONDS
         if commit is None and offset == self.head.offset and written:
             return
         commit = commit or Commit()
@@ -163,7 +166,7 @@ class Owner:
             self._services.context.stamp.check(stamp)
         head = read_head(stored.state.get("head")) or Head(await self._first_offset())
         await self._publish(read_outbox(stored))  # the last owner may have stopped short of step 4
-        self._stage, self.head, self._stamped = await self._new_stage(stored), head, bool(stamp)
+        self._stage, self.head, self._stamped = await self._new_stage(stored, head), head, False
         log.info("opened", extra=self._place | {"offset": head.offset})
         self.resume()
         await self._commit(self._stage, None)
@@ -178,13 +181,15 @@ class Owner:
             )
         return offset
 
-    async def _new_stage(self, stored: Stored) -> Stage:
-        context, partition = self._services.context, self.key.partition
+    async def _new_stage(self, stored: Stored, head: Head) -> Stage:
+        context, broker, partition = self._services.context, self._services.broker, self.key.partition
         if self.key.role == "prints":
             return Router(context, partition, stored, self._now())
         if self.key.role == "batches":
-            alerts = await self._patiently("kafka", lambda: self._services.broker.published("alerts"))
-            return Estimate(context, partition, stored, self._now(), alerts)
+            receipts = await self._patiently(
+                "kafka", lambda: broker.unread(self.key, head.offset, RECEIPT_KEY)
+            )
+            return Estimate(context, partition, stored, self._now(), receipts)
         return ReferenceChecker(self.key.role)
 
     def _lag_after(self, offset: int) -> int | None:

@@ -11,8 +11,10 @@ from functools import partial
 
 from models.estimator import Estimator
 from state.storage.redis_store import Client, PartitionStore
+from streams.errors import UserError
 from streams.kafka.connection import producer
 from streams.kafka.follow import Batch, follow
+from streams.kafka.topic_checks import Findings, check_topics
 from streams.kafka.topics import Topics, ensure_topics
 from streams.kafka.webhook import forward_alerts
 from streams.redis_connection import connect
@@ -20,7 +22,7 @@ from streams.settings import Settings
 from streams.worker.app import SpreadApp
 from streams.worker.assignment import Assignment
 from streams.worker.broker import PRODUCER_OPTIONS, KafkaBroker
-from streams.worker.health import health_server
+from streams.worker.health import Health
 from streams.worker.metrics import Metrics
 from streams.worker.owner import Services
 from streams.worker.reference_feed import ReferenceFeed
@@ -37,6 +39,7 @@ async def run_worker(settings: Settings) -> None:
     async with contextlib.AsyncExitStack() as stack:
         redis = await stack.enter_async_context(connect(settings))
         await _check_stamps(redis, context)
+        findings = await _check_topics(settings, counts)
         log.info("starting", extra={"prefix": settings.prefix, "model": settings.model, "partitions": counts})
         Estimator(context.stamp.model).warm_up()  # before joining: the first compilation is slow
         feed = ReferenceFeed(context.reference)
@@ -50,7 +53,9 @@ async def run_worker(settings: Settings) -> None:
         services = Services(context, stores, KafkaBroker(settings, app.consumer, kafka), Metrics())
         assignment = Assignment(services, app.consumer)
         app.attach(assignment)
-        port = await stack.enter_async_context(health_server(assignment, services))
+        health = Health(assignment, services, findings)
+        port = await stack.enter_async_context(health.served())
+        stack.enter_context(health.watched())
         # A backlog makes millions of short-lived records, and each would count toward a collection.
         gc.freeze()
         gc.set_threshold(200_000, 10, 10)
@@ -102,6 +107,15 @@ async def _read_reference(
         feed.apply(batch.records)
         if until_caught_up and batch.caught_up:
             return
+
+
+async def _check_topics(settings: Settings, counts: dict[str, int]) -> Findings:
+    findings = await check_topics(settings, counts)
+    if findings.refusals:
+        raise UserError(" ".join(findings.refusals))
+    for warning in findings.warnings:
+        log.warning("topics", extra={"warning": warning})
+    return findings
 
 
 async def _check_stamps(redis: Client, context: Context) -> None:

@@ -11,6 +11,8 @@ from state.storage.stamp import Stamp
 from streams.kafka.topics import Topics
 from streams.settings import Settings
 
+RECEIPT_KEY = b"receipt"  # of a batch that must be acknowledged before the results in its outbox are sent
+
 
 class Outgoing(NamedTuple):
     topic: str  # without the prefix

@@ -2,11 +2,11 @@
 
 import signal
 from functools import partial
-from pathlib import Path
 
+from tests.faulty_worker import crashing, program
 from tests.workers import until
 
-PROGRAM = (str(Path(__file__).with_name("crashing_worker.py")),)
+PROGRAM = program(crashing)
 
 
 class Cluster:

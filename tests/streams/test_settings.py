@@ -47,5 +47,12 @@ def test_a_bad_variable_is_named(monkeypatch):
         load_settings()
 
 
+@pytest.mark.parametrize("link", ["tcp://10.96.0.7:6066", "udp://10.96.0.7:53", "tcp://[fd00::7]:80"])
+def test_the_address_that_kubernetes_gives_a_service_is_no_port_setting(config, monkeypatch, link):
+    config.write_text("port = 7000")
+    monkeypatch.setenv("SPREADSTREAM_PORT", link)
+    assert (load_settings().port, load_settings(config).port) == (None, 7000)
+
+
 def test_printing_the_settings_shows_no_secret():
     assert "hunter2" not in repr(load_settings(redis="redis://:hunter2@127.0.0.1", kafka_password="hunter2"))

@@ -1,8 +1,6 @@
-"""Refusals, rebuilds, warm starts and outages, with real workers."""
+"""Refusals, rebuilds, and warm starts, with real workers."""
 
 import asyncio
-import signal
-from pathlib import Path
 
 import polars as pl
 import pytest
@@ -11,20 +9,12 @@ from aiokafka.admin import RecordsToDelete
 
 from streams.demo.processes import free_port
 from streams.kafka.connection import admin
-from streams.messages.treasury import treasury_message
-from tests.feeds import assert_same_curves, bond_message, standing
+from tests.feeds import assert_same_curves, standing
 from tests.servers import RedisCluster, RedisServer
 from tests.shared_data import shared_data
-from tests.small_market import BONDS, CURVES, DATES, DAYS, trades
-from tests.workers import Deployment, until
-
-
-def send_days(deployment, days):
-    deployment.send("bonds", map(bond_message, BONDS))
-    deployment.send("treasury", map(treasury_message, CURVES))
-    for day in days:
-        deployment.send("prints", trades("ACME", DAYS[day]) + trades("BOLT", DAYS[day], 200))
-        deployment.close(DATES[day])
+from tests.small_market import DATES
+from tests.streams.worker.small_feed import send_days
+from tests.workers import Deployment
 
 
 def refusal(worker):
@@ -126,24 +116,6 @@ def test_messages_that_expired_unread_stop_the_worker(deployment):
     assert "which Kafka does not have" in refusal(deployment.start())
 
 
-def test_health_fails_while_the_worker_is_stuck_and_then_recovers(tmp_path, broker, prefix):
-    with (
-        RedisServer(tmp_path / "redis") as redis,
-        Deployment(tmp_path, broker=broker, prefix=prefix, stuck_seconds=4, **redis.settings) as deployment,
-    ):
-        worker = deployment.start().ready()
-        redis.kill()
-        send_days(deployment, [0])
-        until(lambda: worker.get("/health")[0] == 503)
-        assert "has not moved" in worker.get("/health")[1]
-        redis.start()
-        deployment.settle(DATES[0])
-        until(lambda: worker.get("/health")[0] == 200)
-        redis.kill()
-        worker.process.send_signal(signal.SIGTERM)
-        assert worker.process.wait(40) == 0
-
-
 @pytest.mark.kafka
 def test_state_spreads_over_a_redis_cluster(tmp_path, broker, prefix):
     with (
@@ -162,11 +134,3 @@ def test_state_spreads_over_a_redis_cluster(tmp_path, broker, prefix):
         assert worker.stop() == 0
         assert deployment.run("reset", "--yes").returncode == 0
         assert [node.client().dbsize() for node in redis.nodes] == [0, 0, 0]
-
-
-def test_a_fetch_that_faust_drops_is_read_again(deployment):
-    send_days(deployment, [0])
-    worker = deployment.start([str(Path(__file__).with_name("dropping_worker.py"))])
-    deployment.settle(DATES[0])
-    assert [message["prints"] for message in standing(deployment.read("spreads")).values()] == [4, 4]
-    assert worker.events("stalled")

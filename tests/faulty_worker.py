@@ -1,0 +1,89 @@
+"""A worker with faults built in: `python faulty_worker.py FAULT[,FAULT] worker ...`."""
+
+import os
+import signal
+import sys
+import threading
+
+from aiokafka import AIOKafkaConsumer
+
+from streams.cli import main
+from streams.worker import owner
+from streams.worker.assignment import Assignment
+from streams.worker.owner import Owner
+
+CRASH_SIGNALS = {
+    (role, step): signal.SIGRTMIN + 5 * index + step
+    for index, role in enumerate(("prints", "batches", "market"))
+    for step in range(1, 6)
+}
+HANG_SIGNAL = signal.SIGUSR1
+
+
+def impatient():
+    """The Kafka client's own limit on the time between fetches becomes one second, from five minutes."""
+    AIOKafkaConsumer.__init__.__kwdefaults__["max_poll_interval_ms"] = 1000
+
+
+def dropping():
+    """Faust loses the first event of prints, as it may in a rebalance."""
+    real_handle, dropped = Assignment.handle, []
+
+    async def handle(self, delivery):
+        if not dropped and any(key.role == "prints" for key in delivery.fetches):
+            dropped.append(delivery)
+        else:
+            await real_handle(self, delivery)
+
+    Assignment.handle, owner._STALLED_SECONDS = handle, 1.0
+
+
+def hanging():
+    """A signal blocks the event loop for good."""
+    signal.signal(HANG_SIGNAL, lambda *_: threading.Event().wait())
+
+
+def crashing():
+    """A signal arms it to kill itself in one step of one stage's commit."""
+    armed = set()
+    real_unread, real_write, real_publish = Owner._unread, Owner._write, Owner._publish
+
+    def die_if(self, step):
+        if (self.key.role, step) in armed:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    def unread(self, fetch):
+        records, offset = real_unread(self, fetch)
+        if records:
+            die_if(self, 1)
+        return records, offset
+
+    async def write(self, commit, head):
+        if commit.outbox:
+            die_if(self, 2)
+        await real_write(self, commit, head)
+        if commit.outbox:
+            die_if(self, 3)
+
+    async def publish(self, outbox):
+        if outbox and (self.key.role, 4) in armed:
+            await real_publish(self, outbox[: len(outbox) // 2 + 1])
+            die_if(self, 4)
+        await real_publish(self, outbox)
+        if outbox:
+            die_if(self, 5)
+
+    Owner._unread, Owner._write, Owner._publish = unread, write, publish
+    for place, number in CRASH_SIGNALS.items():
+        signal.signal(number, lambda *_, place=place: armed.add(place))
+
+
+def program(*faults):
+    """The argument of `Deployment.start`."""
+    return __file__, ",".join(fault.__name__ for fault in faults)
+
+
+if __name__ == "__main__":
+    for name in sys.argv.pop(1).split(","):
+        globals()[name]()
+    main()
