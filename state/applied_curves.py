@@ -48,9 +48,9 @@ class AppliedCurves:
             name, _, dated = field.partition(":")
             if name != "treasury" or not dated.isdigit():
                 continue
-            day, found = int(dated), msgspec.msgpack.decode(value, type=_Stored | TreasuryQuote)
-            if isinstance(found, TreasuryQuote):  # format 1
-                self._days[day] = DayCurves.of(day, found)
+            day, found = int(dated), msgspec.msgpack.decode(value, type=_Stored | dict[str, object])
+            if isinstance(found, dict):  # format 1 kept one quote
+                self._days[day] = DayCurves.of(day, msgspec.convert(found, TreasuryQuote))
                 continue
             log = reference.treasury.timed.get(day)
             timed = log.curves.head(found.count) if log else NO_TIMED_CURVES
