@@ -13,7 +13,7 @@ from rich.console import Console
 from models.bonds.table import BondTable
 from models.days import NO_DAY, iso
 from models.estimator import LEFT_OUT, DayEstimates
-from models.treasury.curve import TreasuryHistory
+from models.treasury.history import TreasuryHistory
 from state.alerts.episodes import events_on
 from state.alerts.memory import Episode
 from state.engine import Engine

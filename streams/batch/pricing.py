@@ -7,8 +7,8 @@ import polars as pl
 
 from models.bonds.bond import bond_key
 from models.bonds.table import BondTable
-from models.market.market import Market
-from models.treasury.curve import TreasuryHistory
+from models.market.market import Market, carry
+from models.treasury.history import TreasuryHistory
 from state.engine import Engine
 
 
@@ -58,7 +58,10 @@ class PriceBook:
                 states.append(state)
         if quote and asked:
             rows = self._rows[asked]
-            prices = self._engine.estimator.price(states, self._bonds, rows, day, quote)
+            issuers = np.array([market.rows[self._bonds.bonds[row].issuer] for row in rows])
+            prices = self._engine.estimator.price(
+                states, self._bonds, rows, day, quote, carry(market, issuers, day)
+            )
             self._values[asked] = np.column_stack([prices.price, prices.lower, prices.upper])
             for index in np.array(asked)[np.isnan(prices.price)]:
                 self._notes[index] = "the bond is not eligible on this date"
