@@ -1,6 +1,7 @@
 import asyncio
 import json
 import logging
+import os
 import time
 from contextlib import asynccontextmanager, suppress
 
@@ -9,8 +10,9 @@ import pytest
 from aiohttp import web
 from aiohttp.test_utils import TestServer as LoopbackServer
 from aiokafka import TopicPartition
+from prometheus_client import CollectorRegistry
 
-from streams.kafka import webhook
+from streams.kafka import digest, webhook
 from streams.kafka.connection import consumer, producer
 from streams.kafka.topics import Topics, ensure_topics
 from streams.settings import Settings
@@ -25,6 +27,7 @@ def alert(name, sequence=1, issuer="Acme"):
         "sequence": sequence,
         "issuer": issuer,
         "status": "raised",
+        "date": "2024-03-04",
         "summary": "5y is wider",
     }
     return json.dumps(fields).encode()
@@ -71,8 +74,8 @@ async def endpoint(settings, answers=(), **changes):
 
 
 @asynccontextmanager
-async def forwarding(settings):
-    task = asyncio.create_task(webhook.forward_alerts(settings))
+async def forwarding(settings, registry=None):
+    task = asyncio.create_task(webhook.forward_alerts(settings, registry))
     try:
         yield task
     finally:
@@ -84,22 +87,116 @@ async def forwarding(settings):
 @pytest.fixture
 def settings(broker, prefix, monkeypatch):
     monkeypatch.setattr(webhook, "FIRST_PAUSE", 0.01)
+    for variable in [name for name in os.environ if name.lower().endswith("_proxy")]:
+        monkeypatch.delenv(variable)
     return Settings(broker=broker, prefix=prefix, session_timeout=4, partitions=1)
 
 
 def test_failures_are_retried_within_bounds_and_the_url_is_never_logged(settings, caplog):
     caplog.set_level(logging.DEBUG, "streams")
+    registry = CollectorRegistry()
 
     async def scenario():
         answers = [503, HANG, 200, 500, 429, 500, 404, 307]
-        async with endpoint(settings, answers, webhook_attempts=3, webhook_timeout=2) as hook:
+        async with endpoint(settings, answers, webhook_attempts=3, webhook_timeout=1) as hook:
             await hook.publish(*map(alert, ["flaky", "down", "refused", "moved", "fine"]))
-            async with forwarding(hook.settings):
+            async with forwarding(hook.settings, registry):
+                await hook.committed(5)
                 return await hook.ids(9)
 
     assert asyncio.run(scenario()) == ["flaky"] * 3 + ["down"] * 3 + ["refused", "moved", "fine"]
     assert "gave up on alert down: HTTP 500" in caplog.text
     assert SECRET not in caplog.text
+    assert outcomes(registry) == {"posted": 2, "dropped": 3, "digested": 0, "repeated": 0}
+
+
+def test_by_default_an_outage_of_hours_loses_nothing(settings, monkeypatch):
+    assert settings.webhook_attempts * webhook.LONGEST_PAUSE >= 6 * 3600
+    monkeypatch.setattr(webhook, "LONGEST_PAUSE", 0.001)
+
+    async def scenario():
+        async with endpoint(settings, [503] * 100) as hook, forwarding(hook.settings):
+            await hook.publish(alert("a"), alert("b"))
+            return await hook.ids(102)
+
+    assert asyncio.run(scenario()) == ["a"] * 101 + ["b"]
+
+
+@pytest.mark.parametrize("exempt", [False, True])
+def test_https_proxy_is_used_unless_no_proxy_names_the_host(settings, monkeypatch, caplog, exempt):
+    async def scenario():
+        requests = asyncio.Queue()
+
+        def listener(name):
+            async def refuse(reader, writer):
+                requests.put_nowait((name, await reader.read(4096)))
+                writer.close()
+
+            return asyncio.start_server(refuse, "127.0.0.1", 0)
+
+        async with (
+            endpoint(settings) as hook,
+            await listener("proxy") as proxy,
+            await listener("host") as host,
+        ):
+            proxy_at, host_at = (
+                f"127.0.0.1:{server.sockets[0].getsockname()[1]}" for server in (proxy, host)
+            )
+            monkeypatch.setenv("HTTPS_PROXY", f"http://desk:{SECRET}@{proxy_at}")
+            monkeypatch.setenv("NO_PROXY", "example.com,127.0.0.1" if exempt else "example.com")
+            await hook.publish(alert("a"))
+            secure = {"webhook_url": f"https://{host_at}/{SECRET}", "webhook_attempts": 2}
+            async with forwarding(msgspec.structs.replace(settings, **secure)):
+                await hook.committed(1)
+            return host_at, *await requests.get()
+
+    host_at, reached, request = asyncio.run(scenario())
+    assert reached == ("host" if exempt else "proxy")
+    assert exempt or (
+        request.startswith(f"CONNECT {host_at} ".encode()) and b"Proxy-Authorization" in request
+    )
+    assert "gave up" in caplog.text
+    assert SECRET not in caplog.text
+
+
+def test_slack_is_not_sent_the_alerts_that_a_reset_publishes_again(settings):
+    async def scenario():
+        async with endpoint(settings, webhook_format="slack") as hook:
+            await hook.publish(alert("a"))
+            async with forwarding(hook.settings):
+                await hook.committed(1)
+            await hook.publish(alert("a", sequence=9), alert("b", sequence=10, issuer="Bolt"))
+            async with forwarding(hook.settings):
+                return [body["text"][:4] for body in await hook.received(2)]
+
+    assert asyncio.run(scenario()) == ["Acme", "Bolt"]
+
+
+# The embedded broker drops the note that is committed with an offset.
+@pytest.mark.parametrize("earlier_crash", [False, pytest.param(True, marks=pytest.mark.kafka)])
+def test_a_crash_in_a_storm_loses_neither_held_alerts_nor_the_pace(settings, monkeypatch, earlier_crash):
+    monkeypatch.setattr(digest, "_FREE_POSTS", 1)
+    monkeypatch.setattr(digest, "_FIRST_WAIT", 3600)
+    monkeypatch.setattr(digest, "new_york_day", lambda now: 0)
+    registry = CollectorRegistry()
+
+    async def scenario():
+        async with endpoint(settings, webhook_format="slack") as hook:
+            await hook.publish(alert("first"))
+            if earlier_crash:
+                async with forwarding(hook.settings):
+                    await hook.committed(1)
+            async with forwarding(hook.settings, registry):
+                await hook.committed(1)
+                await hook.publish(*(alert(name, issuer=name) for name in "abc"), alert("first"))
+                while not outcomes(registry)["repeated"]:
+                    await asyncio.sleep(0.01)
+            await hook.publish(alert("d", issuer="d"))
+            monkeypatch.setattr(digest, "_FIRST_WAIT", 0)
+            async with forwarding(hook.settings):
+                return [body["text"][:8] for body in await hook.received(2)]
+
+    assert asyncio.run(scenario()) == ["Acme, al", "4 alerts"]
 
 
 def test_a_restart_posts_only_what_is_new(settings):
@@ -128,7 +225,7 @@ def test_a_post_that_a_stop_cut_short_is_made_again_and_slack_gets_only_text(set
             async with forwarding(hook.settings):
                 return first + await hook.received(1)
 
-    text = "&lt;!channel&gt; &amp; Co, alert raised: 5y is wider"
+    text = "&lt;!channel&gt; &amp; Co, alert raised on 2024-03-04: 5y is wider"
     assert asyncio.run(scenario()) == [{"text": text, "mrkdwn": False}] * 2
 
 
@@ -157,6 +254,13 @@ def test_an_unreachable_broker_is_logged_and_tried_again(closed_address, caplog,
             return task.done()
 
     assert not asyncio.run(scenario())
+
+
+def outcomes(registry):
+    return {
+        outcome: registry.get_sample_value("spreadstream_webhook_alerts_total", {"outcome": outcome})
+        for outcome in ("posted", "digested", "repeated", "dropped")
+    }
 
 
 def hours_ago(hours):
