@@ -15,11 +15,11 @@ from models.bonds.z_spread import z_spreads
 from models.days import NO_DAY
 
 CALL_NOTICE_DAYS = 30
-PAR_CALL_DAYS = 186  # a call in a bond's last six months hardly shortens it
 
+_LAST_MONTHS_DAYS = 186
 _YIELD_VOLATILITY = 0.01  # over a year
 _ISSUER_WAITS_YEARS = 0.5  # a call stays open, so even one that is due has time value
-_CALL_TIMING = 0.002  # of the price: what it is worth that a bond may be called late, or not at all
+_CALL_TIMING = 0.002  # of the price: what it is worth that a bond may be called up to a year late
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,34 +32,39 @@ class Worst:
     doubt: Floats  # the deviation that the call adds to the Z-spread, as a fraction
 
 
-def to_call(terms: Records, settlement: Ints | int) -> tuple[Ints, Records]:
-    """The places of the bonds whose call matters, and their terms if called at the first chance."""
+def to_call(
+    terms: Records, clean: Floats, settlement: Ints | int, *, plain: bool = False
+) -> tuple[Ints, Records]:
+    """The places of the bonds whose call matters at that price, and their terms if called at once.
+
+    Most bonds have a call in their last months. It matters only above its price, and with `plain` never.
+    """
     places = np.flatnonzero((terms["call_price"] > 0) & (terms["call_date"] != NO_DAY))
     if not len(places):
         return places, terms[:0]
     call = np.maximum(terms["call_date"], settlement + CALL_NOTICE_DAYS)[places]
-    early = terms["maturity"][places] - call > PAR_CALL_DAYS
-    called = terms.take(places[early])
-    called["maturity"], called["principal"] = call[early], called["call_price"]
-    return places[early], called
+    cuts = terms["maturity"][places] - call
+    matters = cuts > _LAST_MONTHS_DAYS
+    if not plain:
+        matters |= (cuts > 0) & (clean[places] > terms["call_price"][places])
+    called = terms.take(places[matters])
+    called["maturity"], called["principal"] = call[matters], called["call_price"]
+    return places[matters], called
 
 
-def to_worst(terms: Records, clean: Floats, day: int) -> Worst:
+def to_worst(terms: Records, clean: Floats, day: int, *, plain: bool = False) -> Worst:
     """Each bond as the market values it at that price. `terms` is not changed."""
     called, too_near = np.zeros((2, len(terms)), np.bool_)
     doubt = np.zeros(len(terms))
-    places, if_called = to_call(terms, settlement_day(day))
+    places, if_called = to_call(terms, clean, settlement_day(day), plain=plain)
     if len(places):
         call_yield, call_duration = z_spreads(payments(if_called, day), clean[places])
         final_yield, final_duration = z_spreads(payments(terms.take(places), day), clean[places])
         is_worst = call_yield < final_yield
-        days_to_call = if_called["maturity"] - day
-        option = _time_value(
-            (call_yield - final_yield) * call_duration, final_duration - call_duration, days_to_call
-        )
-        doubt[places] = np.where(
-            is_worst, np.hypot(option, _CALL_TIMING) / call_duration, option / final_duration
-        )
+        days_to_call, extension = if_called["maturity"] - day, final_duration - call_duration
+        option = _time_value((call_yield - final_yield) * call_duration, extension, days_to_call)
+        timing = _CALL_TIMING * np.minimum(extension, 1)
+        doubt[places] = np.where(is_worst, np.hypot(option, timing) / call_duration, option / final_duration)
         called[places], too_near[places] = is_worst, is_worst & (days_to_call < SHORTEST_DAYS)
         terms = terms.copy()
         terms[places[is_worst]] = if_called[is_worst]
@@ -86,7 +91,7 @@ def prices_to_worst(terms: Records, day: int, price: Callable[[Ints, Records], F
     so it may give the ends of a band as further rows.
     """
     prices = price(np.arange(len(terms)), terms)
-    places, if_called = to_call(terms, settlement_day(day))
+    places, if_called = to_call(terms, np.atleast_2d(prices).max(axis=0), settlement_day(day))
     if len(places):
         prices[..., places] = np.minimum(prices[..., places], price(places, if_called))
     return prices

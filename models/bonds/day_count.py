@@ -31,27 +31,19 @@ def month_and_day(day: int) -> tuple[int, int]:
 
 
 @routine
-def is_month_end(day: int) -> bool:
-    return month_and_day(day + 1)[1] == 1
-
-
-@routine
-def day_in_month(month: int, day_of_month: int) -> int:
-    """That day of the month, or the month's last if it is too short."""
-    day = month_start(month) + day_of_month - 1
-    return day if day_of_month <= 28 else min(day, month_start(month + 1) - 1)
-
-
-@routine
 def days_360(start: int, end: int, european: bool, pays_at_month_end: bool) -> int:
     """Days between two dates when every month has thirty."""
     month1, day1 = month_and_day(start)
     month2, day2 = month_and_day(end)
-    if not european and pays_at_month_end and month1 % 12 == _FEBRUARY and is_month_end(start):
+    if (
+        not european
+        and pays_at_month_end
+        and month1 % 12 == _FEBRUARY
+        and start + 1 == month_start(month1 + 1)
+    ):
         day1 = 30
-        if month2 % 12 == _FEBRUARY and is_month_end(end):
+        if month2 % 12 == _FEBRUARY and end + 1 == month_start(month2 + 1):
             day2 = 30
-    day1 = min(day1, 30)
-    if european or day1 == 30:
-        day2 = min(day2, 30)
-    return 30 * (month2 - month1) + day2 - day1
+    if day2 == 31 and (european or day1 >= 30):
+        day2 = 30
+    return 30 * (month2 - month1) + day2 - (30 if day1 == 31 else day1)

@@ -49,4 +49,4 @@ def curve_tiers(bonds: BondTable, rows: Ints, starts: Ints, day: int) -> Ints:
 
 def trading_to_call(terms: Records, flows: CashFlows, clean: Floats, day: int) -> Flags:
     """Whether each price gives a lower yield to the bond's call than to its maturity."""
-    return to_worst(terms, clean, day).called
+    return to_worst(terms, clean, day, plain=True).called

@@ -18,18 +18,17 @@ class KeyIndex:
 
     def find(self, keys: Ints) -> Ints:
         """Each key's position among those indexed, or -1."""
-        wanted = np.array(keys, dtype=np.int64)
-        return _find(wanted, self._keys, self._positions, self._bucket_starts, self._shift)
+        found = np.array(keys, dtype=np.int64)
+        _replace_keys(found, self._keys, self._positions, self._bucket_starts, self._shift)
+        return found
 
 
 @kernel
-def _find(wanted: Ints, keys: Ints, positions: Ints, bucket_starts: Ints, shift: int) -> Ints:
-    found = np.empty(len(wanted), np.int64)
-    for i in range(len(wanted)):
-        found[i] = -1
-        bucket = wanted[i] >> shift
+def _replace_keys(found: Ints, keys: Ints, positions: Ints, bucket_starts: Ints, shift: int) -> None:
+    for i in range(len(found)):
+        wanted, found[i] = found[i], -1
+        bucket = wanted >> shift
         if 0 <= bucket < len(bucket_starts) - 1:
             for j in range(bucket_starts[bucket], bucket_starts[bucket + 1]):
-                if keys[j] == wanted[i]:
+                if keys[j] == wanted:
                     found[i] = positions[j]
-    return found

@@ -45,7 +45,8 @@ def floats_from(bond: Bond) -> int | None:
     """When a fixed-to-float bond's fixed coupon ends. None for any other bond, or if that is not known."""
     if bond.coupon_type in ("fixed", "variable") and bond.reset_date is not None:
         return min(bond.reset_date, bond.maturity)
-    if bond.coupon_type != "variable" or bond.call_date is None:
+    # Some vendors call a plain floater variable too. It pays quarterly or monthly.
+    if bond.coupon_type != "variable" or bond.call_date is None or bond.frequency > 2:
         return None
     is_make_whole = bond.dated_date is not None and bond.call_date < bond.dated_date + _SHORTEST_FIXED_DAYS
     return None if is_make_whole else min(bond.call_date, bond.maturity)

@@ -41,7 +41,7 @@ def prices_from_yields(
     terms, universe = bonds.terms.take(rows), bonds.universe(plain=False, strict=False)
     prices = prices_at(terms, yields, settlement)
     if to_worst:
-        places, if_called = to_call(terms, settlement)
+        places, if_called = to_call(terms, prices, settlement)
         prices[places] = np.minimum(prices[places], prices_at(if_called, yields[places], settlement[places]))
     else:
         prices[universe.resets[rows]] = np.nan
