@@ -32,6 +32,7 @@ class Reading(NamedTuple):
     prints: int
     values: list[float]  # one for each rule; NaN if the day says nothing of it
     deviations: list[float]
+    tier: int = 0
 
 
 class Watch:
@@ -67,9 +68,8 @@ class Watch:
                 # The two errors mostly move together, so this errs on the quiet side.
                 deviations[:, column] = np.hypot(spread - lower, long_side) / _HALF_BAND
                 values[found.bonds < 2, column] = np.nan  # one bond has no slope
-        # Rates move overnight too, so a curve of an earlier day is a whole day old.
-        ages = np.maximum(found.rate_age, trading_days_between(found.treasury_day, found.day))
-        rows = zip(ages.tolist(), found.prints.tolist(), values.tolist(), deviations.tolist(), strict=True)
+        columns = found.rate_age, found.prints, values, deviations, found.tier
+        rows = zip(*(column.tolist() for column in columns), strict=True)
         return [Reading(found.day, trading_day, *row) for row in rows]
 
     def step(self, issuer: str, memory: Memory, today: Reading) -> Memory:
@@ -83,7 +83,8 @@ class Watch:
             trace = memory.get(watcher.key)
             if math.isfinite(value + deviation):
                 if now is None or now.bp != value or now.deviation != deviation:  # or else share the last
-                    now = Point(today.day, value, deviation, allowance if watcher.feels_rates else 0.0)
+                    unseen = allowance if watcher.feels_rates else 0.0
+                    now = Point(today.day, value, deviation, unseen, today.tier)
                 after[watcher.key] = watcher.advance(issuer, trace, now, today, after)
             elif trace:
                 after[watcher.key] = replace(trace, episode=trace.open_episode(), chance=0.0)
@@ -109,11 +110,11 @@ class _Watcher:
         if trace is None or trace.lacking:  # an issuer's first print may itself be a stray
             lacking = trace.lacking if trace else self._rule.min_prints
             return Trace(now, lacking=max(lacking - today.prints, 0))
+        if now.tier != trace.base.tier:  # a step to another seniority's curve is no move
+            return _passed_over(trace, now)
         for key in self._unless:
             if (other := above.get(key)) and other.episode and _is_fresh(other.episode, today.day):
-                episode = trace.open_episode()
-                covered = max(trace.announced(episode, now), now, key=lambda p: p.bp) if episode else None
-                return Trace(now, episode=episode, covered=covered)
+                return _passed_over(trace, now)
         if trace.episode is None and self._condition.calm(trace, now):
             return self._condition.remember(trace, now, today.trading_day, 0.0)
         return self._judge(issuer, trace, now, today)
@@ -152,6 +153,13 @@ class _Watcher:
             raised_bp=episode.raised_bp if episode else now.bp,
         )
         return Trace(now, (), event, worse)  # from here afresh, so that no move counts twice
+
+
+def _passed_over(trace: Trace, now: Point) -> Trace:
+    """Measure afresh from `now`: the way there is no news, then or later."""
+    episode = trace.open_episode()
+    covered = max(trace.announced(episode, now), now, key=lambda point: point.bp) if episode else None
+    return Trace(now, episode=episode, covered=covered)
 
 
 def _is_fresh(event: Episode, day: int) -> bool:

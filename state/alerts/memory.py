@@ -17,6 +17,7 @@ class Point(msgspec.Struct, frozen=True, array_like=True, gc=False):
     bp: float
     deviation: float
     allowance: float  # for a move in rates; 0 if the prints had a Treasury curve of their own time
+    tier: int = 0  # the seniority that the curve describes
 
 
 class Episode(msgspec.Struct, frozen=True, array_like=True, gc=False, kw_only=True):
@@ -52,7 +53,7 @@ class Trace(msgspec.Struct, frozen=True, array_like=True, gc=False):
     chance: float = 0.0  # of the day's raise or escalation, whether or not it fired
     doubted: tuple[int, ...] = ()  # the prints of each day since `base` that was not believed
     lacking: int = 0  # prints that a new issuer still needs before `base` can be trusted
-    covered: Point | None = None  # how far another rule's alerts have told of the open episode
+    covered: Point | None = None  # how far the open episode has gone with no need of an alert
 
     def open_episode(self) -> Episode | None:
         return self.episode if self.episode and self.episode.status != "resolved" else None
