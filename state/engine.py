@@ -10,6 +10,7 @@ from models.estimator import DayEstimates, Estimator, Observed
 from models.filter import State
 from models.prints.record import NO_TIME
 from models.settings import ModelSettings
+from models.treasury.day_curves import DayCurves
 from models.treasury.quote import TreasuryQuote
 from state.alerts.episodes import EMPTY, Watch
 from state.alerts.settings import AlertSettings
@@ -35,10 +36,12 @@ class Engine:
         day: int,
         prints: Records,
         bonds: BondTable,
-        treasury: TreasuryQuote,
+        treasury: DayCurves | TreasuryQuote,
         ready: Observed | None = None,
     ) -> DayEstimates:
         """Step every issuer of `prints`, which must be all of its live prints on `day`."""
+        ready = ready or self.estimator.observe(day, prints, bonds, treasury)
+        quotes = dict(zip(ready[0].issuers, ready[0].issuer_quotes(), strict=True))
         found = self.estimator.step(day, prints, bonds, treasury, self.state, ready)
         curves = np.stack([getattr(found, name) for name in CURVE_ROWS], axis=1, dtype=np.float64)
         starts, print_counts, bond_counts = found.starts.tolist(), found.prints.tolist(), found.bonds.tolist()
@@ -51,7 +54,7 @@ class Engine:
                 alerts = self.inherited.impose(issuer, day, alerts)
             marks = found.marks[starts[i] : starts[i + 1]]
             steps.append(Step(
-                day, treasury, print_counts[i], bond_counts[i], curves[i], marks, found.states[i], alerts,
+                day, quotes[issuer], print_counts[i], bond_counts[i], curves[i], marks, found.states[i], alerts,
                 tiers[i], times[i],
             ))  # fmt: skip
         return found

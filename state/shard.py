@@ -14,7 +14,8 @@ from state.alerts.announcer import Announcer, Notice
 from state.alerts.market_levels import MarketLevels
 from state.alerts.memory import Episode
 from state.alerts.settings import AlertSettings
-from state.applied_reference import Terms
+from state.applied_curves import AppliedCurves
+from state.applied_terms import AppliedTerms
 from state.arrivals import Arrivals
 from state.engine import Engine
 from state.entries import CANCEL, LIVE, REPEATED_CANCEL, as_prints, select
@@ -49,7 +50,8 @@ class Shard:
         self.engine = Engine(model, alerts)
         self.ledger = Ledger()
         self.arrivals = Arrivals()
-        self.terms = Terms(partition, model.treasury_max_age_days)
+        self.terms = AppliedTerms(partition)
+        self.treasury = AppliedCurves(model.treasury_max_age_days)
         self.announcer = Announcer(market)
         self.closed = NO_DAY
         self.floor = NO_DAY  # the last day that can no longer change
@@ -66,13 +68,15 @@ class Shard:
 
     def follow(self, reference: Reference) -> None:
         """Take up new bond terms and Treasury curves, and mark what they touch."""
-        issuers, leaving = self.terms.follow_bonds(reference)
+        issuers, leaving = self.terms.follow(reference)
         for issuer in issuers:
             self._mark(issuer, self.floor + 1)
         if len(leaving) and len(entries := self.ledger.hand_over(leaving)):
             self._outcome.moved.append(entries)
-        for day in self.terms.follow_curves(reference, self.ledger.days()):
-            self._mark_prints(self.ledger.rows(day))
+        rows = self.ledger.rows
+        touched = self.treasury.follow(reference, self.ledger.days(), lambda day: rows(day)["time"])
+        for day, places in touched.items():
+            self._mark_prints(self.ledger.take(day, places))
 
     def post(self, entries: Records, replayed: Flags | None, reference: Reference, newest: int) -> None:
         """Add entries, of which the `replayed` may have come before. `newest` dates undated cancels.
@@ -145,6 +149,8 @@ class Shard:
         for day in self.ledger.days():
             self._run(day, self.terms.table.issuers)
             self.terms.expect(self.ledger.rows(day)["bond"])
+            if not self.treasury.get(day):  # its curves are not as they were, so its steps are unknown
+                self.doubt_curves(day, {issuer for issuer, _ in self._issuer_days(self.ledger.rows(day))})
             if day > self.closed:
                 self._mark_prints(self.ledger.rows(day))
                 self._left_out.pop(day, None)  # in a backlog they may never have been counted
@@ -188,13 +194,17 @@ class Shard:
                 self._outcome.alerts.append((notice, self.ledger.take(day, self._live(day, [issuer]))))
 
     def _mark_prints(self, prints: Records) -> None:
+        for issuer, day in self._issuer_days(prints):
+            self._mark(issuer, day)
+
+    def _issuer_days(self, prints: Records) -> list[tuple[str, int]]:
         if not len(prints):
-            return
+            return []
         table = self.terms.table
         rows = table.rows(prints["bond"])
         known = rows >= 0
-        for pair in np.unique((table.issuer[rows[known]] << 32) + prints["day"][known]).tolist():
-            self._mark(table.issuers[pair >> 32], pair & _FOREVER)
+        pairs = np.unique((table.issuer[rows[known]] << 32) + prints["day"][known]).tolist()
+        return [(table.issuers[pair >> 32], pair & _FOREVER) for pair in pairs]
 
     def _mark(self, issuer: str, day: int) -> None:
         if day < self.stale.get(issuer, _FOREVER):
@@ -208,7 +218,7 @@ class Shard:
         return live
 
     def _run(self, day: int, issuers: list[str]) -> dict[str, Step]:
-        treasury = self.terms.curves.get(day)
+        treasury = self.treasury.get(day)
         if not issuers or treasury is None or not len(rows := self._live(day, issuers)):
             return {}
         found = self.engine.run(day, as_prints(self.ledger.take(day, rows)), self.terms.table, treasury)
@@ -245,6 +255,7 @@ class Shard:
                 self._left_out.pop(day, None)
         self.ledger.drop_through(floor)
         self.terms.drop_through(floor)
+        self.treasury.drop_through(floor)
         checkpoints = self.engine.freeze(self.floor, floor)
         for issuer, checkpoint in checkpoints.items():
             self.announcer.forget(issuer, checkpoint)
@@ -257,7 +268,7 @@ class Shard:
         """The router holds back such prints, so this finds some only if reference data has vanished."""
         rows = self.ledger.rows(day)
         unpriced, reason = rows["fate"] == LIVE, "no_treasury_curve"
-        if day in self.terms.curves:
+        if self.treasury.get(day):
             unpriced, reason = unpriced & (self.terms.table.rows(rows["bond"]) < 0), "unknown_bond"
         self._refuse(reason, self.ledger.take(day, np.flatnonzero(unpriced)))
 

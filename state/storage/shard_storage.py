@@ -10,10 +10,10 @@ import msgspec
 
 from models.bonds.bond import Bond, bond_key
 from models.days import NO_DAY
-from models.treasury.quote import TreasuryQuote
 from state.alerts.episodes import Episode
 from state.entries import join
 from state.inherited_alerts import InheritedAlerts
+from state.reference import Reference
 from state.shard import Outcome, Shard
 from state.storage.encoding import (
     decode_entries,
@@ -37,7 +37,7 @@ class ShardStorage:
         self._window, self._inherited = (NO_DAY, NO_DAY), False
         self._doubtful: dict[int, set[str]] = {}
 
-    def restore(self, stored: Stored) -> None:
+    def restore(self, stored: Stored, reference: Reference) -> None:
         """Fill a new shard."""
         shard = self._shard
         pages: dict[int, dict[int, bytes]] = defaultdict(dict)
@@ -50,8 +50,6 @@ class ShardStorage:
                     shard.engine.steps[issuer] = [decode_step(value)]
                 case ("cancel", _, key):
                     shard.ledger.early_cancels[int(key)] = decode_entries(value)
-                case ("treasury", _, dated):
-                    shard.terms.curves[int(dated)] = _unpack(value, type=TreasuryQuote)
                 case ("alerts", _, issuer):
                     shard.announcer.announced[issuer] = _unpack(value, type=dict[str, Episode])
                 case ("window", _, _):
@@ -69,12 +67,13 @@ class ShardStorage:
             shard.ledger.restore(day, join([decode_entries(by_number[page]) for page in sorted(by_number)]))
         terms = (bond for value in stored.bonds.values() for bond in _unpack(value, type=list[Bond]))
         shard.terms.use({bond_key(bond.cusip): bond for bond in terms})
+        shard.treasury.restore(stored.state, reference)
         shard.replay_window()
 
     def changes(self, outcome: Outcome) -> Changes:
         """The writes that bring Redis up to date. Each change is given once."""
         ledger, terms, announcer = self._shard.ledger, self._shard.terms, self._shard.announcer
-        changes = self._window_changes()
+        changes = self._window_changes() | self._shard.treasury.changes()
         for day, page in ledger.changed_pages:
             changes["state", f"prints:{day}:{page}"] = encode_entries(ledger.page(day, page))
         for key in ledger.changed_cancels:
@@ -82,8 +81,6 @@ class ShardStorage:
             changes["state", f"cancel:{key}"] = None if cancel is None else encode_entries(cancel)
         for issuer, checkpoint in outcome.checkpoints.items():
             changes["state", f"issuer:{issuer}"] = encode_step(checkpoint)
-        for day in terms.changed_curves:
-            changes["state", f"treasury:{day}"] = _packed(terms.curves.get(day))
         for issuer in announcer.changed:
             changes["state", f"alerts:{issuer}"] = _packed(announcer.announced[issuer])
         for issuer, bonds in terms.changed_bonds.items():
@@ -92,7 +89,7 @@ class ShardStorage:
             changes["cusips", cusip] = owner.encode() if owner else None
         for taken in (
             ledger.changed_pages, ledger.changed_cancels, announcer.changed,
-            terms.changed_curves, terms.changed_bonds, terms.changed_cusips,
+            terms.changed_bonds, terms.changed_cusips,
         ):  # fmt: skip
             taken.clear()
         return changes | self._history_changes(outcome) if outcome.closed_days else changes

@@ -39,7 +39,7 @@ def command(config: Path | None, through: datetime | None, rejects: Path | None,
 
     from models.bonds.table import BondTable
     from models.days import iso, to_day
-    from models.treasury.curve import TreasuryHistory
+    from models.treasury.history import TreasuryHistory
     from streams.layouts.bonds import read_bonds
     from streams.layouts.inputs import usable_days
     from streams.layouts.trades import read_trades

@@ -10,8 +10,8 @@ from state.storage.encoding import decode_entries, encode_entries, pack
 from state.storage.migration import with_undated_cancels
 from state.storage.stamp import FORMAT_VERSION, Incompatible
 from state.watermarks import Progress
-from streams.worker.receipts import RECEIPT_KEY, Receipt
-from streams.worker.stage import Outgoing
+from streams.worker.receipts import Receipt
+from streams.worker.stage import RECEIPT_KEY, Outgoing
 
 MAX_ENTRIES = 8000  # under 900 KB even if nothing compresses
 

@@ -40,7 +40,7 @@ class Estimate:
         stored, self._unwritten = migrate(stored, context.stamp)
         self.shard = Shard(partition, context.stamp.model, settings.alerts)
         self._storage = ShardStorage(self.shard, settings.history_days)
-        self._storage.restore(stored)
+        self._storage.restore(stored, context.reference)
         sequence, sources = 0, [Progress()] * context.stamp.print_partitions
         if saved := stored.state.get("progress"):
             sequence, sources = msgspec.msgpack.decode(saved, type=tuple[int, list[Progress]])
@@ -140,4 +140,5 @@ class Estimate:
         this_day, clock = new_york_day(now), f"{datetime.fromtimestamp(now, NEW_YORK):%H:%M}"
         ended = this_day if clock >= self._settings.close_time else this_day - 1
         recent = add_trading_days(this_day, -self._settings.revision_days)
-        return max((day for day in self.shard.ledger.days() if recent <= day <= ended), default=NO_DAY)
+        days = *self.shard.ledger.days(), self._watermarks.newest() + 1  # its own issuers may all be quiet
+        return max((day for day in days if recent <= day <= ended), default=NO_DAY)

@@ -17,7 +17,6 @@ from state.storage.encoding import pack
 from state.storage.redis_store import Changes
 from streams.messages.alerts import read_alert
 
-RECEIPT_KEY = b"receipt"
 _MOST_NAMED = 1000  # in one receipt, which must fit in a message
 _RUNS_KEPT = 200
 

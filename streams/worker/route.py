@@ -135,10 +135,7 @@ class Router:
         return Progress(closed, self._waiting.oldest_day(), idle=idle, behind=(lag or 0) > BACKLOG)
 
     def _has_curve(self, day: int) -> bool:
-        return (
-            day == NO_DAY
-            or self._reference.treasury.as_of(day, self._settings.treasury_max_age_days) is not None
-        )
+        return day == NO_DAY or self._reference.treasury.has_curve(day, self._settings.treasury_max_age_days)
 
     def _reject(
         self, commit: Commit, reason: str, detail: str, offset: int, item: int, original: bytes | None

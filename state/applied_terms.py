@@ -1,4 +1,4 @@
-"""The bond terms and Treasury curves that one partition's curves were made with."""
+"""The bond terms that one partition's curves were made with."""
 
 from collections import defaultdict
 
@@ -7,32 +7,28 @@ import numpy as np
 from models.arrays import Flags, Ints
 from models.bonds.bond import Bond
 from models.bonds.table import BondTable
-from models.treasury.quote import TreasuryQuote
 from state.reference import Reference
 
-_NONE = np.empty(0, np.int64)
+_NONE = np.empty(0, np.int32)
 
 
-class Terms:
+class AppliedTerms:
     """They are stored with the curves, so a change is found even if it came while no worker ran."""
 
-    def __init__(self, partition: int, treasury_max_age_days: int) -> None:
+    def __init__(self, partition: int) -> None:
         self._partition = partition
-        self._max_age = treasury_max_age_days
-        self._bonds_version = self._treasury_version = -1
+        self._bonds_version = -1
         self._strangers: set[int] = set()  # bonds with prints here, but no terms yet
         self.use({})
-        self.curves: dict[int, TreasuryQuote] = {}  # by the day of the prints
         self.changed_bonds: dict[str, list[Bond]] = {}  # by issuer
         self.changed_cusips: dict[str, str | None] = {}
-        self.changed_curves: set[int] = set()
 
     def use(self, bonds: dict[int, Bond]) -> None:
         self.bonds = bonds
         self.table = BondTable(bonds.values())
         self._index = {issuer: index for index, issuer in enumerate(self.table.issuers)}
-        self._issuer_of_row = np.append(self.table.issuer, len(self._index))  # row -1 is no issuer's
-        self._issuers_by_day: dict[int, Ints] = {}
+        self._issuer_of_row = np.append(self.table.issuer, len(self._index)).astype(np.int32)  # -1: nobody's
+        self._issuers_by_day: dict[int, np.ndarray] = {}
 
     def places(self, day: int, keys: Ints, issuers: list[str]) -> Ints:
         """Where those issuers' bonds lie in `keys`, the day's bonds so far, which only ever grow."""
@@ -57,7 +53,7 @@ class Terms:
         """Note the bonds of restored prints, so that any with no terms are placed when those arrive."""
         self._strangers.update(keys[self.table.rows(keys) < 0].tolist())
 
-    def follow_bonds(self, reference: Reference) -> tuple[set[str], Ints]:
+    def follow(self, reference: Reference) -> tuple[set[str], Ints]:
         """Returns the issuers whose terms changed, and the bonds that now belong to another partition."""
         if reference.bonds_version == self._bonds_version:
             return set(), np.empty(0, np.int64)
@@ -74,24 +70,7 @@ class Terms:
         issuers = self._apply(changes) if changes else set()
         return issuers, np.array(leaving, np.int64)
 
-    def follow_curves(self, reference: Reference, days: list[int]) -> list[int]:
-        """Returns the days whose Treasury curve is new or replaced."""
-        if reference.treasury_version == self._treasury_version:
-            days = [day for day in days if day not in self.curves]
-        self._treasury_version = reference.treasury_version
-        changed = []
-        for day in days:
-            quote, used = reference.treasury.as_of(day, self._max_age), self.curves.get(day)
-            if quote is not None and quote != used and (used is None or quote.day >= used.day):
-                self.curves[day] = quote
-                changed.append(day)
-        self.changed_curves.update(changed)
-        return changed
-
     def drop_through(self, floor: int) -> None:
-        for day in [day for day in self.curves if day <= floor]:
-            del self.curves[day]
-            self.changed_curves.add(day)
         self._issuers_by_day = {day: known for day, known in self._issuers_by_day.items() if day > floor}
 
     def _apply(self, changes: dict[int, Bond | None]) -> set[str]:
