@@ -123,11 +123,10 @@ async def check_broker(settings: Settings) -> None:
 async def _log_in(host: str, port: int, options: dict[str, Any]) -> None:
     connection = await create_conn(host, port, **options)
     try:
-        if options.get("sasl_mechanism") == "OAUTHBEARER":
-            # aiokafka takes the broker's refusal of a token for success. Only the next request tells.
-            await connection.send(MetadataRequest([]))
-    except KafkaError as error:
-        raise SaslAuthenticationFailed from error
+        # aiokafka takes the broker's refusal of a token for success. Only the next answer, empty, tells.
+        by_token = options.get("sasl_mechanism") == "OAUTHBEARER"
+        if by_token and not (await connection.send(MetadataRequest([]))).brokers:
+            raise SaslAuthenticationFailed
     finally:
         connection.close()
 
