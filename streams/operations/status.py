@@ -6,6 +6,7 @@ from typing import Any
 
 from aiokafka.errors import KafkaError
 
+from state.market.stored import ROLES
 from state.storage.redis_store import PartitionStore
 from streams.errors import UserError
 from streams.kafka.connection import admin, consumer
@@ -28,6 +29,10 @@ async def read_status(settings: Settings) -> dict[str, Any]:
             read_head(await PartitionStore(redis, settings.prefix, *role).read("state", "head"))
             for role in roles
         ]
+        market = [
+            read_head(await PartitionStore(redis, settings.prefix, role, 0).read("state", "head"))
+            for role in ROLES
+        ]
     # Kafka second, so that whatever the workers sent on meanwhile counts as lag.
     async with consumer(settings, fetch_max_wait_ms=FETCH_WAIT_MS) as client:
         try:
@@ -46,16 +51,13 @@ async def read_status(settings: Settings) -> dict[str, Any]:
         }
         for key, head in zip(partitions, heads, strict=True)
     ]
-    closed = [
-        head and head.status.get("closed_through")
-        for (role, _), head in zip(roles, heads, strict=True)
-        if role == "batches"
-    ]
+    estimates = [head for key, head in zip(partitions, heads, strict=True) if key.topic == topics.batches]
     return {
         "lag": sum(row["lag"] for row in rows),
-        "closed_through": min(map(str, closed)) if all(closed) else None,
-        **_totals([head for head in heads if head]),
+        "closed_through": _closed_through(estimates),
+        **_totals([head for head in heads + market if head]),
         "partitions": rows,
+        "market_closed_through": _closed_through(market),
     }
 
 
@@ -65,6 +67,11 @@ async def read_warnings(settings: Settings, status: dict[str, Any]) -> list[str]
         counts = await partition_counts(client, Topics(settings.prefix).names)
     findings = await check_topics(settings, counts)
     return [*findings.refusals, *findings.warnings, *doubts(status["counts"]).values()]
+
+
+def _closed_through(heads: list[Head | None]) -> str | None:
+    closed = [head and head.status.get("closed_through") for head in heads]
+    return min(map(str, closed)) if all(closed) else None
 
 
 def _totals(heads: list[Head]) -> dict[str, Any]:
@@ -92,6 +99,7 @@ def status_lines(status: dict[str, Any], stuck_seconds: float) -> list[str]:
         "Lag": f"{status['lag']:,} messages",
         "Newest prints": status["newest_date"] or "none",
         "Closed through": status["closed_through"] or "no day yet",
+        "Market through": status["market_closed_through"] or "no day yet",
         "Treasury curve": status["treasury_date"] or "none",
         "Waiting prints": f"{status['waiting']:,}",
         **{f"  {name}": f"{count:,}" for name, count in status["counts"].items()},

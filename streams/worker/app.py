@@ -1,4 +1,4 @@
-"""The Faust app and its two agents."""
+"""The Faust app and its three agents: route, estimate and market."""
 
 import asyncio
 import logging
@@ -12,7 +12,6 @@ from streams.kafka.topics import Topics
 from streams.settings import Settings
 from streams.worker.assignment import Assignment
 from streams.worker.fast_consumer import FastConsumer
-from streams.worker.fetch import Delivery
 
 
 class _Boot(faust.App.BootStrategy):  # type: ignore[misc,valid-type]
@@ -55,19 +54,17 @@ class SpreadApp(faust.App):
     async def on_first_start(self) -> None:
         """Faust would make a data folder here, for tables that we do not use."""
 
-    def attach(self, assignment: Assignment) -> None:
+    def attach(self, assignment: Assignment, market_on: bool) -> None:
         self.consumer.on_assigned, self.consumer.on_out_of_range = assignment.assign, assignment.out_of_range
         topics = Topics(self._settings.prefix)
+        agents = {"route": [topics.prints, topics.bonds, topics.treasury], "estimate": [topics.batches]}
+        if market_on:
+            agents["market"] = [topics.market, topics.marks]
 
-        # With acknowledgements on, Faust would count a message as done even if the agent raised.
-        @self.agent(self.topic(topics.prints, topics.bonds, topics.treasury, acks=False), concurrency=1)
-        async def route(deliveries: StreamT[Any]) -> None:
-            delivery: Delivery
+        async def hand_to_owners(deliveries: StreamT[Any]) -> None:
             async for delivery in deliveries:
                 await assignment.handle(delivery)
 
-        @self.agent(self.topic(topics.batches, acks=False), concurrency=1)
-        async def estimate(deliveries: StreamT[Any]) -> None:
-            delivery: Delivery
-            async for delivery in deliveries:
-                await assignment.handle(delivery)
+        for name, consumed in agents.items():
+            # With acknowledgements on, Faust would count a message as done even if the agent raised.
+            self.agent(self.topic(*consumed, acks=False), name=name, concurrency=1)(hand_to_owners)

@@ -11,12 +11,13 @@ from typing import Any, Protocol, TypeVar
 from aiokafka.errors import KafkaError
 from redis.exceptions import RedisClusterException, RedisError
 
-from state.storage.redis_store import Changes, Fenced, Stored
+from state.storage.redis_store import Changes, Fenced, Hash, Stored
 from state.storage.stamp import Incompatible
 from streams.errors import UserError
 from streams.worker.estimate import Estimate
 from streams.worker.fetch import Fetch, Partition
 from streams.worker.journal import HEARTBEAT_SECONDS, Head, journal_changes, read_head, read_outbox
+from streams.worker.market import MarketStage
 from streams.worker.metrics import Metrics
 from streams.worker.reference_feed import ReferenceChecker
 from streams.worker.route import Router
@@ -26,7 +27,7 @@ T = TypeVar("T")
 log = logging.getLogger(__name__)
 _FENCED_PAUSE = 1.0  # time to learn that the partition has gone, before fighting its new owner for it
 _STALLED_SECONDS = 10.0
-_OUTAGES = (RedisError, RedisClusterException, KafkaError, OSError, UserError)
+OUTAGES = (RedisError, RedisClusterException, KafkaError, OSError, UserError)
 
 
 class Store(Protocol):
@@ -36,6 +37,8 @@ class Store(Protocol):
 
     async def commit(self, changes: Changes) -> None:
         """All or nothing, and safe to repeat after an outage. Raises Fenced."""
+
+    async def read(self, name: Hash, field: str) -> bytes | None: ...
 
 
 class Broker(Protocol):
@@ -122,6 +125,8 @@ class Owner:
             self.released = True
 
     async def _commit(self, stage: Stage, fetch: Fetch | None) -> None:
+        if isinstance(stage, MarketStage):  # its input is what the estimate stages have stored
+            await self._patiently("redis", lambda: stage.look(self._read_day, self._now()))
         now = self._now()
         records, offset = self._unread(fetch)  # 1. Drop the records below the stored offset.
         commit = stage.process(records, offset, self._remaining_after(offset), now)  # 2. Compute.
@@ -190,7 +195,15 @@ class Owner:
                 "kafka", lambda: broker.unread(self.key, head.offset, RECEIPT_KEY)
             )
             return Estimate(context, partition, stored, self._now(), receipts)
+        if self.key.role == "market":
+            alerts = await self._patiently("kafka", lambda: broker.published("alerts"))
+            return MarketStage(context, "market", partition, stored, self._now(), alerts)
+        if self.key.role == "marks":
+            return MarketStage(context, "marks", partition, stored, self._now())
         return ReferenceChecker(self.key.role)
+
+    async def _read_day(self, partition: int, field: str) -> bytes | None:
+        return await self._services.store("batches", partition).read("days", field)
 
     def _lag_after(self, offset: int) -> int | None:
         end = self._services.broker.end_offset(self.key)
@@ -206,7 +219,7 @@ class Owner:
         while not self.released:
             try:
                 return await call()
-            except _OUTAGES as error:
+            except OUTAGES as error:
                 log.warning(
                     "retrying",
                     extra=self._place

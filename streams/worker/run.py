@@ -10,6 +10,7 @@ from collections.abc import AsyncIterator
 from functools import partial
 
 from models.estimator import Estimator
+from state.market.stored import StoredMarket
 from state.storage.redis_store import Client, PartitionStore
 from streams.errors import UserError
 from streams.kafka.connection import producer
@@ -24,12 +25,13 @@ from streams.worker.assignment import Assignment
 from streams.worker.broker import PRODUCER_OPTIONS, KafkaBroker
 from streams.worker.health import Health
 from streams.worker.metrics import Metrics
-from streams.worker.owner import Services
+from streams.worker.owner import OUTAGES, Services
 from streams.worker.reference_feed import ReferenceFeed
 from streams.worker.stage import Context, new_context
 
 log = logging.getLogger(__name__)
 _DRAIN_SECONDS = 10.0
+_MARKET_SECONDS = 1.0
 
 
 async def run_worker(settings: Settings) -> None:
@@ -52,7 +54,7 @@ async def run_worker(settings: Settings) -> None:
         stores = partial(PartitionStore, redis, settings.prefix)
         services = Services(context, stores, KafkaBroker(settings, app.consumer, kafka), Metrics())
         assignment = Assignment(services, app.consumer)
-        app.attach(assignment)
+        app.attach(assignment, context.market_on)
         health = Health(assignment, services, findings)
         port = await stack.enter_async_context(health.served())
         stack.enter_context(health.watched())
@@ -61,9 +63,13 @@ async def run_worker(settings: Settings) -> None:
         gc.set_threshold(200_000, 10, 10)
         sys.setswitchinterval(0.0005)  # the consumer's thread needs the interpreter often, and briefly
         assignment.start(_read_reference(feed, updates))
+        if context.market_on:
+            market = StoredMarket(redis, settings.prefix)
+            await _refresh_market(context, market)
+            assignment.start(_follow_market(context, market))
         assignment.start(_announce(assignment, port))
         if settings.webhook_url:
-            assignment.start(forward_alerts(settings))
+            assignment.start(forward_alerts(settings, services.metrics.registry))
         try:
             await _serve(app, assignment)
         finally:
@@ -107,6 +113,17 @@ async def _read_reference(
         feed.apply(batch.records)
         if until_caught_up and batch.caught_up:
             return
+
+
+async def _follow_market(context: Context, market: StoredMarket) -> None:
+    while True:
+        await asyncio.sleep(_MARKET_SECONDS)
+        await _refresh_market(context, market)
+
+
+async def _refresh_market(context: Context, market: StoredMarket) -> None:
+    with contextlib.suppress(*OUTAGES):  # the owners log them
+        await context.market.refresh(market)
 
 
 async def _check_topics(settings: Settings, counts: dict[str, int]) -> Findings:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
+from state.market.stored import MarketFeed
 from state.reference import Reference
 from state.storage.redis_store import Changes
 from state.storage.stamp import Stamp
@@ -43,6 +44,7 @@ class Context:
     stamp: Stamp
     reference: Reference
     market_on: bool  # its topics exist
+    market: MarketFeed = field(default_factory=MarketFeed)
 
 
 def new_context(settings: Settings, partitions: dict[str, int]) -> Context:
