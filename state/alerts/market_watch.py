@@ -4,14 +4,14 @@ The market stage and `fit` run these. The other rules run in the engine, so that
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import msgspec
 import numpy as np
 
-from models.arrays import Floats, Ints
+from models.arrays import Ints
 from models.bonds.calendar import trading_index
 from models.days import NO_DAY
+from models.market.curves import Curves
 from state.alerts.announcer import Announcer, Notice
 from state.alerts.episodes import EMPTY, Reading, Watch, events_on
 from state.alerts.market_levels import MarketLevels
@@ -20,18 +20,6 @@ from state.alerts.settings import INDEX_TENOR, MARKET, AlertSettings, nearest
 
 _FOREVER = 2**31 - 1
 _pack, _unpack = msgspec.msgpack.encode, msgspec.msgpack.decode
-
-
-@dataclass(frozen=True, slots=True)
-class DayCurves:
-    """The issuers that have a curve on a day. A row is an issuer, and a column a tenor."""
-
-    issuers: list[str]
-    spread_bp: Floats
-    move_sd_bp: Floats
-    prints: Ints
-    bonds: Ints
-    treasury_day: Ints | int
 
 
 class _Day(msgspec.Struct, frozen=True, array_like=True, gc=False):
@@ -53,32 +41,16 @@ class MarketWatch:
         self._unreviewed: set[str] = set()
         self._changes: dict[str, bytes | None] = {}
 
-    def run(self, day: int, curves: DayCurves) -> None:
-        """Judge the day. If it has run before, that is undone, and so are the later days."""
-        if day <= self._floor:
-            return
-        self.rewind(day)
-        if not curves.issuers:
-            return
-        trading_day = int(trading_index(np.array([day]))[0])
-        ages = trading_day - trading_index(np.atleast_1d(curves.treasury_day))
-        if self._own.rules and (index := self._levels.on(day)) is not None:
-            # Errors that the issuers share do not average out, and even the surest curves have them.
-            column = self._tenors.index(nearest(self._tenors, INDEX_TENOR))
-            deviation, count = float(np.nanquantile(curves.move_sd_bp[:, column], 0.25)), len(self._own.rules)
-            age, prints = float(np.median(ages)), int(curves.prints.sum())
-            reading = Reading(day, trading_day, age, prints, [index] * count, [deviation] * count)
-            self._step(self._own, MARKET, reading, int(curves.bonds.sum()))
-        if self._net.rules:
-            columns = [self._tenors.index(rule.tenor) for rule in self._net.rules.values()]
-            values, deviations = curves.spread_bp[:, columns].tolist(), curves.move_sd_bp[:, columns].tolist()
-            for row, issuer in enumerate(curves.issuers):
-                # An unseen move in rates is in the index too, so it needs no allowance.
-                age = float(ages.max()) if self._levels.on(day) is None else 0.0
-                reading = Reading(
-                    day, trading_day, age, int(curves.prints[row]), values[row], deviations[row]
-                )
-                self._step(self._net, issuer, reading, int(curves.bonds[row]))
+    def run(self, curves: Curves) -> None:
+        """Judge a day. If it has run before, that is undone, and so are the later days."""
+        self.rewind(curves.day)
+        if curves.day > self._floor and curves.issuers:
+            trading_day = int(trading_index(np.array([curves.day]))[0])
+            ages = trading_day - trading_index(curves.rows["treasury_day"])
+            if self._own.rules:
+                self._judge_index(curves, trading_day, float(np.median(ages)))
+            if self._net.rules:
+                self._judge_issuers(curves, trading_day, ages)
 
     def rewind(self, day: int) -> None:
         """Undo `day` and the later ones."""
@@ -143,6 +115,25 @@ class MarketWatch:
             self._announcer.announced.setdefault(issuer, {})[event.id] = event
             self._announcer.changed.add(issuer)
             self._unreviewed.add(issuer)
+
+    def _judge_index(self, curves: Curves, trading_day: int, age: float) -> None:
+        if (index := self._levels.on(curves.day)) is None:
+            return
+        rows, count = curves.rows, len(self._own.rules)
+        # Errors that the issuers share do not average out, and even the surest curves have them.
+        deviations = rows["move_sd_bp"][:, self._tenors.index(nearest(self._tenors, INDEX_TENOR))]
+        deviation, prints = float(np.nanquantile(deviations, 0.25)), int(rows["prints"].sum())
+        reading = Reading(curves.day, trading_day, age, prints, [index] * count, [deviation] * count)
+        self._step(self._own, MARKET, reading, int(rows["bonds"].sum()))
+
+    def _judge_issuers(self, curves: Curves, trading_day: int, ages: Ints) -> None:
+        if self._levels.on(curves.day) is not None:
+            ages = np.zeros_like(ages)  # an unseen move in rates is in the index too
+        rows, at = curves.rows, [self._tenors.index(rule.tenor) for rule in self._net.rules.values()]
+        columns = ages, rows["prints"], rows["spread_bp"][:, at], rows["move_sd_bp"][:, at], rows["tier"]
+        readings = zip(*(column.tolist() for column in columns), strict=True)
+        for issuer, bonds, row in zip(curves.issuers, rows["bonds"].tolist(), readings, strict=True):
+            self._step(self._net, issuer, Reading(curves.day, trading_day, *row), bonds)
 
     def _step(self, watch: Watch, issuer: str, today: Reading, bonds: int) -> None:
         days = self._days.setdefault(issuer, [])

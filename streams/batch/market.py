@@ -11,7 +11,6 @@ from models.market.marks import Marks, marks
 from state.alerts.market_levels import MarketLevels
 from state.alerts.market_watch import MarketWatch
 from state.alerts.memory import Episode
-from state.market.alerting import for_rules
 from streams.settings import Settings
 
 
@@ -30,7 +29,7 @@ class MarketBook:
         self.market = step(self.market, curves)
         self.index += [(found.day, row) for row in self.market.index]
         self.levels.put(found.day, self.market.index[0].spread_bp, final=True)
-        self._watch.run(found.day, for_rules(curves))
+        self._watch.run(curves)
         self.alerts += self._watch.events(found.day)
         self._watch.freeze(found.day)
 

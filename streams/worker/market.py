@@ -15,7 +15,6 @@ from models.days import NO_DAY, iso
 from models.market.curves import issuer_sectors
 from state.alerts.market_levels import MarketLevels
 from state.alerts.market_watch import MarketWatch
-from state.market.alerting import for_rules
 from state.market.days import DayReader, Read, curves_of_steps
 from state.market.published import FORGOTTEN, WITHDRAWN, Published, Sent
 from state.market.stored import ROLES, History, decode_levels, encode_carries
@@ -166,7 +165,7 @@ class _Index:
         self._days[day.day] = level, day.closed
         self._levels.put(day.day, level, day.closed)
         if day.curves:
-            self._watch.run(day.day, for_rules(day.curves))
+            self._watch.run(day.curves)
         else:
             self._watch.rewind(day.day)
 

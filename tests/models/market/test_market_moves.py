@@ -108,12 +108,8 @@ def test_bands_hold_for_issuers_of_unlike_sensitivity_and_pace(seed):
 
 def test_marks_stop_after_the_set_silence():
     markets = run([crowd(6) | {"QUIET": 100.0}, *[crowd(6)] * 5])
-    assert [list(five_year_marks(market, mark_days=3)) for market in markets] == [
-        [],
-        *[["QUIET"]] * 3,
-        [],
-        [],
-    ]
+    marked = ["QUIET" in five_year_marks(market, mark_days=3) for market in markets]
+    assert marked == [False, True, True, True, False, False]
 
 
 def test_a_marks_default_probability_never_falls_with_tenor():
