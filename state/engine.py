@@ -54,8 +54,8 @@ class Engine:
                 alerts = self.inherited.impose(issuer, day, alerts)
             marks = found.marks[starts[i] : starts[i + 1]]
             steps.append(Step(
-                day, quotes[issuer], print_counts[i], bond_counts[i], curves[i], marks, found.states[i], alerts,
-                tiers[i], times[i],
+                day, quotes[issuer], print_counts[i], bond_counts[i], curves[i], marks, found.states[i],
+                alerts, tiers[i], times[i],
             ))  # fmt: skip
         return found
 

@@ -7,6 +7,7 @@ import numpy as np
 from aiokafka import AIOKafkaProducer
 
 from models.bonds.bond import Bond
+from models.days import NO_DAY
 from models.treasury.quote import TreasuryQuote
 from state.entries import from_prints, select
 from state.storage.redis_store import Changes, Client, PartitionStore, Stored, state_keys
@@ -20,7 +21,8 @@ from streams.settings import Settings
 from streams.worker.batches import WARM_START
 from streams.worker.estimate import Estimate
 from streams.worker.journal import Head, journal_changes
-from streams.worker.stage import Commit, Context, new_context
+from streams.worker.market import WarmMarket
+from streams.worker.stage import Context, new_context
 
 
 async def warm_start(
@@ -42,49 +44,56 @@ async def warm_start(
             context.reference.put_bond(bond)
         for curve in curves:
             context.reference.put_curve(curve)
-        stages = [
-            Estimate(context, partition, Stored({}, {}), time.time())
-            for partition in range(context.reference.partitions)
-        ]
-        changes: list[Changes] = [{} for _ in stages]
-        count = sum(_run_day(context, stages, changes, today) for today in days)
+        history = _History(context)
+        count = sum(map(history.add, days))
         if not count:
             raise UserError("No print could be used, so there is nothing to start from")
         async with open_publisher(settings) as publisher:
             await publisher.send_reference(bonds, curves)
-        await _store(context, redis, kafka, stages, changes)
-    return count, stages[0].shard.closed
+        await history.store(redis, kafka)
+    return count, history.last_day
 
 
-def _run_day(context: Context, stages: list[Estimate], changes: list[Changes], today: TradingDay) -> int:
-    entries, reference, count = from_prints(today.prints), context.reference, 0
-    owners = np.array([reference.owners[bond] for bond in entries["bond"].tolist()])
-    for partition, stage in enumerate(stages):
-        stage.shard.follow(reference)
-        owned = select(entries, owners == partition)
-        stage.shard.post(owned, np.zeros(len(owned), bool), reference, today.day)
-        stage.shard.follow(reference)
-        stage.shard.advance(today.day, today.day, provisional=False)
-        stage.collect(commit := Commit(), time.time())
-        count += commit.counts["curves:final"]
-        for field, value in commit.changes.items():
-            if value:
-                changes[partition][field] = value
-            else:
-                changes[partition].pop(field, None)
-    return count
+class _History:
+    """The worker's own stages, run on files, and the state that they leave."""
 
+    def __init__(self, context: Context) -> None:
+        self._context, partitions = context, range(context.reference.partitions)
+        self._stages = [Estimate(context, partition, Stored({}, {}), time.time()) for partition in partitions]
+        self._states: list[Changes] = [{} for _ in partitions]
+        self._market = WarmMarket(context)
+        self.last_day = NO_DAY
 
-async def _store(
-    context: Context, redis: Client, kafka: AIOKafkaProducer, stages: list[Estimate], changes: list[Changes]
-) -> None:
-    """The markers go first. A worker that meets one has lost this state, or never got it, and stops."""
-    prefix = context.settings.prefix
-    markers = [
-        await kafka.send_and_wait(Topics(prefix).batches, WARM_START, partition=p) for p in range(len(stages))
-    ]
-    for partition, stage in enumerate(stages):
-        head = Head(markers[partition].offset + 1, time.time(), status=stage.status())
-        await PartitionStore(redis, prefix, "batches", partition).commit(
-            changes[partition] | journal_changes(head, [], context.stamp)
-        )
+    def add(self, today: TradingDay) -> int:
+        """Returns the number of curves."""
+        entries, steps = from_prints(today.prints), []
+        owners = self._context.reference.owners
+        partitions = np.array([owners[bond] for bond in entries["bond"].tolist()])
+        for partition, (stage, state) in enumerate(zip(self._stages, self._states, strict=True)):
+            changes, own = stage.take_history(
+                today.day, select(entries, partitions == partition), time.time()
+            )
+            steps.append(own)
+            for field, value in changes.items():
+                if value:
+                    state[field] = value
+                else:
+                    state.pop(field, None)
+        self._market.add(today.day, steps, [stage.shard.terms.table for stage in self._stages])
+        self.last_day = today.day
+        return sum(map(len, steps))
+
+    async def store(self, redis: Client, kafka: AIOKafkaProducer) -> None:
+        """The markers go first. A worker that meets one has lost this state, or never got it, and stops."""
+        prefix, stamp = self._context.settings.prefix, self._context.stamp
+        markers = [
+            await kafka.send_and_wait(Topics(prefix).batches, WARM_START, partition=partition)
+            for partition in range(len(self._stages))
+        ]
+        for partition, (stage, state) in enumerate(zip(self._stages, self._states, strict=True)):
+            head = Head(markers[partition].offset + 1, time.time(), status=stage.status())
+            await PartitionStore(redis, prefix, "batches", partition).commit(
+                state | journal_changes(head, [], stamp)
+            )
+        for role, state in self._market.changes().items():
+            await PartitionStore(redis, prefix, role, 0).commit(state)

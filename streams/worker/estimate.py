@@ -1,5 +1,6 @@
 """The estimate stage: keeps one partition's issuers up to date with the batches that reach it."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import datetime
@@ -12,10 +13,12 @@ from models.arrays import Flags, Records
 from models.bonds.calendar import add_trading_days
 from models.days import NO_DAY, iso
 from state.entries import NO_ITEM, join
-from state.shard import Shard
+from state.market.days import DayWriter
+from state.shard import Outcome, Shard
+from state.step import Step
 from state.storage.encoding import pack
 from state.storage.migration import migrate
-from state.storage.redis_store import Stored
+from state.storage.redis_store import Changes, Stored
 from state.storage.shard_storage import ShardStorage
 from state.storage.stamp import Incompatible
 from state.watermarks import Progress, Watermarks
@@ -38,15 +41,17 @@ class Estimate:
         settings = self._settings = context.settings
         self._reference, self._partition = context.reference, partition
         stored, self._unwritten = migrate(stored, context.stamp)
-        self.shard = Shard(partition, context.stamp.model, settings.alerts)
+        self.shard = Shard(partition, context.stamp.model, settings.alerts, context.market.levels)
         self._storage = ShardStorage(self.shard, settings.history_days)
         self._storage.restore(stored, context.reference)
+        self._days, self._market = DayWriter(stored.state), context.market if context.market_on else None
         sequence, sources = 0, [Progress()] * context.stamp.print_partitions
         if saved := stored.state.get("progress"):
             sequence, sources = msgspec.msgpack.decode(saved, type=tuple[int, list[Progress]])
         self._watermarks = Watermarks(sources, settings.idle_seconds, settings.absent_seconds)
         self._writer = OutcomeWriter(context, self.shard, sequence)
         self._receipts = Receipts(stored.state, self.shard.engine.watch.rules, now)
+        self._lost: Counter[str] = Counter()
         for value in ahead:
             with suppress(ValueError):  # it is rejected in its turn
                 self._read_receipt(read_batch(value))
@@ -76,24 +81,42 @@ class Estimate:
         shard.advance(closed, floor, provisional)
         if not behind:
             shard.expire_cancels()
-        self.collect(commit, now)
+        outcome = self._collect(commit, now)
+        commit.changes |= self._days.changes(
+            shard, outcome, now, self._market.floor if self._market else None
+        )
         # Progress, which is always written, is nothing new by itself.
         return commit if records or commit.outbox or len(commit.changes) > 1 else None
 
-    def collect(self, commit: Commit, now: float) -> None:
+    def take_history(self, day: int, entries: Records, now: float) -> tuple[Changes, dict[str, Step]]:
+        """Run a whole day for a warm start, and freeze it. Returns what to store, and the day's steps."""
+        shard, commit = self.shard, Commit()
+        shard.follow(self._reference)
+        shard.post(entries, np.zeros(len(entries), bool), self._reference, day)
+        shard.follow(self._reference)
+        shard.advance(day, day, provisional=False)
+        outcome = self._collect(commit, now)
+        return commit.changes, outcome.closed_days.get(day, {})
+
+    def _collect(self, commit: Commit, now: float) -> Outcome:
         """Turn all that has happened in the shard into messages and writes."""
         outcome = self.shard.take()
         commit.changes |= self._unwritten | self._storage.changes(outcome)
-        self._unwritten = {}
+        commit.counts.update(self._lost)
+        self._unwritten, self._lost = {}, Counter()
         self._writer.write(outcome, commit, now)
         receipts = self._receipts.write(outcome, self._writer.sequence)
         commit.outbox[:0] = [address_receipt(receipt, self._partition) for receipt in receipts]
         commit.changes |= self._receipts.changes()
         commit.changes["state", "progress"] = pack((self._writer.sequence, self._watermarks.sources))
+        return outcome
 
     def _read_receipt(self, batch: Batch) -> None:
         if batch.receipt and self._receipts.read(batch.receipt):
             self._writer.sequence = max(self._writer.sequence, batch.receipt.sequence)
+            self._lost.update(
+                {"forgotten:curves": len(batch.receipt.curves), "forgotten:alerts": len(batch.receipt.alerts)}
+            )
 
     def _batches(self, records: Sequence[Any], commit: Commit) -> Iterator[Batch]:
         for record in records:

@@ -1,10 +1,13 @@
 """What has happened in a shard, as messages for the output topics."""
 
+import numpy as np
+
 from state.shard import Outcome, Shard
 from state.storage.encoding import encode_latest
 from streams.messages.alerts import alert_message
 from streams.messages.rejects import entry_message, reject_message
 from streams.messages.spreads import CurveWriter
+from streams.rules.plausibility import count_verdicts
 from streams.worker.batches import address
 from streams.worker.stage import Commit, Context, Outgoing
 
@@ -31,6 +34,9 @@ class OutcomeWriter:
             self.sequence = max(self.sequence, int(now * 1e6))
         commit.counts.update(outcome.counts)
         self._write_curves(outcome, commit)
+        if finals := [step.curve[0] for *_, status, step in outcome.curves if step and status == "final"]:
+            verdicts = count_verdicts(np.array(finals), self._settings.tenors)
+            commit.counts.update({f"verdicts:{name}": count for name, count in verdicts.items()})
         self._write_alerts(outcome, commit)
         self._write_rejects(outcome, commit)
         for entries in outcome.moved:
