@@ -92,9 +92,24 @@ def test_an_issuer_that_has_become_noisier_is_not_measured_from_the_past_for_eve
 
 @pytest.mark.parametrize("rule", [{"bp": 10}, {"bp": 50}, {"kind": "level", "bp": 120}])
 def test_what_an_unseen_move_in_rates_could_explain_fires_nothing(rule):
-    assert events([100, on(140, stale=True), 100], **rule) == []
-    assert events([100, on(60, stale=True), 100], **rule) == []
-    assert events([100, on(200, stale=True)], **rule) == RAISED
+    assert events([100, on(140, rate_age=1), 100], **rule) == []
+    assert events([100, on(60, rate_age=1), 100], **rule) == []
+    assert events([100, on(200, rate_age=1)], **rule) == RAISED
+
+
+def test_over_a_live_curve_a_widening_fires_at_its_threshold():
+    five_seconds = 1e-4
+    assert events([100, on(125, rate_age=five_seconds)], bp=20) == RAISED
+    assert events([100, on(125, rate_age=1)], bp=20) == []
+
+
+def test_an_issuers_first_print_is_no_base():
+    assert events([on(20, prints=1), on(100, prints=1), 100], bp=50) == []
+    assert events([on(100, prints=1), on(100, prints=1), 200], bp=50) == [(2, "raised")]
+
+
+def test_a_step_to_the_curve_of_another_seniority_is_no_move():
+    assert events([on(100, tier=1), 200, 200, 300], bp=50, days=3) == [(3, "raised")]
 
 
 def test_an_undefined_spread_is_passed_over():

@@ -1,7 +1,10 @@
 """An episode's life: raised once, escalated when worse, resolved on recovery."""
 
+import random
+
 import pytest
 
+from state.alerts import conditions
 from state.alerts.settings import Rule
 from tests.state.alerts.made_readings import episodes, events, memories, on
 
@@ -55,6 +58,39 @@ def test_one_jump_through_every_default_rule_gives_one_alert():
 def test_the_other_default_rules_catch_a_slide_too_slow_for_the_first():
     path = [[900 + 10 * day] * 3 + [5 * day] for day in range(25)]
     assert [e.rule for _, e in episodes([], path)] == ["distress", "inversion"]
+
+
+def default_events(spreads):
+    return [(day, e.rule, e.status) for day, e in episodes([], [[bp, bp, bp, -50] for bp in spreads])]
+
+
+def test_a_slide_from_100_to_220_in_eight_days_gives_one_alert():
+    assert [rule for _, rule, _ in default_events([*range(100, 221, 15), *[220] * 20])] == ["slide"]
+
+
+def test_a_jump_that_ends_a_slide_is_told_by_one_rule():
+    told = default_events([*range(100, 200, 10), *[200] * 10, *[500] * 20])
+    assert [(rule, status) for _, rule, status in told] == [("slide", "raised"), ("widening", "raised")]
+
+
+def test_however_far_it_went_an_episode_ends_only_under_its_first_alert():
+    assert events([100, 200, 5000, 1000, 300, 170], **WIDENED) == [
+        (1, "raised"),
+        (2, "escalated"),
+        (5, "resolved"),
+    ]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_short_path_of_a_calm_day_changes_no_alert(seed, monkeypatch):
+    rng, spread, path = random.Random(seed), 200, []
+    for _ in range(500):
+        spread = min(max(spread * rng.lognormvariate(0, rng.choice([0.02, 0.02, 0.2])), 30), 1500)
+        path.append(on([spread, spread, spread, spread / 5 - 50], rng.choice([2, 2, 30]), rng.choice([1, 5])))
+    quick = episodes([], path)
+    for condition in conditions.Widening, conditions.Crossing:
+        monkeypatch.setattr(condition, "calm", lambda *_: False)
+    assert episodes([], path) == quick != []
 
 
 def test_a_rule_remembers_no_more_points_than_its_days():

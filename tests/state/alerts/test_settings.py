@@ -37,6 +37,11 @@ def test_the_defaults_apply_until_rules_are_given(rules, text, names):
     assert [rule.name for rule in rules(text)] == names
 
 
+def test_a_users_rule_replaces_the_default_of_its_name(rules):
+    found = rules('[alerts]\nkeep_defaults = true\n[[alerts.rules]]\nname = "slide"\nbp = 20')
+    assert [rule.bp for rule in found if rule.name == "slide"] == [20]
+
+
 def test_the_defaults_move_to_the_tenors_that_are_published(rules):
     assert [(rule.name, rule.tenor) for rule in rules("tenors = [10, 30]")] == [
         ("widening", 10),
@@ -62,6 +67,9 @@ def test_the_defaults_move_to_the_tenors_that_are_published(rules):
         ("bp = 50\nlong_tenor = 30", "takes no `long_tenor`"),
         ("bp = 50\nunless = 'other'", "'other', which is not a rule above it"),
         (f"bp = 50\n{RULE}bp = 60", "two alert rules are named 'mine'"),
+        ("bp = 50\nscope = 'net'\nkind = 'level'", "only a rule of kind 'widened'"),
+        ("bp = 50\nscope = 'market'\ntenor = 10", "five-year index"),
+        (f"bp = 50\n{RULE.replace('mine', 'net')}bp = 9\nscope = 'net'\nunless = 'mine'", "same `scope`"),
         ("kind = 'wider'", "alerts.rules[0].kind"),
         ("kind = 'level'", "needs `bp`, the level"),
         ("kind = 'level'\nbp = 500\ndays = 3", "takes no `percent`, `days` or `needs`"),
