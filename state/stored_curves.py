@@ -1,9 +1,10 @@
-"""What a dashboard can read of the stored market."""
+"""What a dashboard can read of the stored curves, and of the market that carries them."""
 
 from dataclasses import dataclass
 from typing import Protocol
 
 from models.arrays import Floats
+from models.bonds.bond import Seniority
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,7 +20,7 @@ class HistoryDay:
 
 @dataclass(frozen=True, slots=True)
 class BondQuote:
-    """An eligible bond, priced from its issuer's newest state. `traded_*` is None if it had no print."""
+    """An eligible bond, priced from its issuer's newest state. `traded_*` is None with no print on `day`."""
 
     cusip: str
     issuer: str
@@ -34,6 +35,8 @@ class BondQuote:
     traded_price: float | None
     traded_z_bp: float | None
     prints: int
+    last_traded: int  # the issuer's; if it is before `day`, the market has carried the state
+    seniority: Seniority
 
 
 class StoredCurves(Protocol):
@@ -42,6 +45,12 @@ class StoredCurves(Protocol):
 
     async def history(self) -> list[HistoryDay]:
         """The closed days that are kept, oldest first. A day may come in several parts."""
+
+    async def index(self) -> list[bytes]:
+        """The market topic's messages for the days that are kept."""
+
+    async def marks(self) -> list[bytes]:
+        """The marks topic's messages for the last closed day and the open ones."""
 
     async def bonds(self, issuer: str) -> list[BondQuote]:
         """Empty for an unknown issuer."""

@@ -1,6 +1,4 @@
-"""The market as the workers have stored it, for readers that write nothing."""
-
-import math
+"""The curves as the workers have stored them, for readers that write nothing."""
 
 import msgspec
 import numpy as np
@@ -8,9 +6,14 @@ import numpy as np
 from models.bonds.bond import Bond, bond_key
 from models.bonds.table import BondTable
 from models.estimator import Estimator
+from models.filter import Carry
+from models.treasury.quote import TreasuryQuote
+from state.applied_curves import NEWEST_FIELD
+from state.market.stored import Carried, StoredMarket
 from state.reference import owner
 from state.step import Step
-from state.storage.encoding import decode_history, decode_latest, decode_step
+from state.storage.encoding import decode_history, decode_latest
+from state.storage.migration import read_step
 from state.storage.redis_store import Client, PartitionStore
 from state.storage.stamp import Stamp, decode_stamp
 from state.stored_curves import BondQuote, HistoryDay
@@ -21,6 +24,7 @@ class RedisView:
 
     def __init__(self, client: Client, prefix: str) -> None:
         self._client, self._prefix = client, prefix
+        self._market = StoredMarket(client, prefix)
 
     async def latest(self) -> list[bytes]:
         stores = await self._stores()
@@ -36,6 +40,12 @@ class RedisView:
             for day, value in (await store.read_all("history")).items()
         ]
         return sorted(parts, key=lambda part: part.day)
+
+    async def index(self) -> list[bytes]:
+        return await self._market.history()
+
+    async def marks(self) -> list[bytes]:
+        return await self._market.marks()
 
     async def bond(self, cusip: str) -> BondQuote | None:
         for store in await self._stores():
@@ -53,10 +63,17 @@ class RedisView:
         latest, terms = await store.read("latest", issuer), await store.read("bonds", issuer)
         if not latest or not terms:
             return []
-        step = decode_step(decode_latest(latest)[1])
-        return _quotes(
-            Estimator(stamp.model), step, BondTable(msgspec.msgpack.decode(terms, type=list[Bond]))
-        )
+        step = read_step(decode_latest(latest)[1], stamp.model)
+        carried = await self._market.carry(issuer, step.day)
+        # The issuer's own partition may have had no print today, and so no curve.
+        curves = [*await self._newest_curves([store, *await self._stores()]), step.treasury]
+        usable = [curve for curve in curves if carried or curve.day <= step.day]
+        table = BondTable(msgspec.msgpack.decode(terms, type=list[Bond]))
+        return _quotes(Estimator(stamp.model), step, table, max(usable, key=lambda curve: curve.day), carried)
+
+    async def _newest_curves(self, stores: list[PartitionStore]) -> list[TreasuryQuote]:
+        stored = [await store.read("state", NEWEST_FIELD) for store in stores]
+        return [msgspec.msgpack.decode(value, type=TreasuryQuote) for value in stored if value]
 
     def _store(self, partition: int) -> PartitionStore:
         return PartitionStore(self._client, self._prefix, "batches", partition)
@@ -70,35 +87,36 @@ class RedisView:
         return [self._store(partition) for partition in range(stamp.batch_partitions if stamp else 0)]
 
 
-def _quotes(estimator: Estimator, step: Step, table: BondTable) -> list[BondQuote]:
-    prices, fair_z, curve_z = estimator.quotes(
-        step.state, table, np.arange(len(table.bonds)), step.day, step.treasury
-    )
-    marks = {int(mark["bond"]): mark for mark in step.marks}
+def _quotes(
+    estimator: Estimator, step: Step, table: BondTable, treasury: TreasuryQuote, carried: Carried | None
+) -> list[BondQuote]:
+    count, day, carry = len(table.bonds), step.day, None
+    if carried:
+        day = max(carried.day, treasury.day)
+        carry = Carry(np.full(count, carried.move), np.full(count, carried.variance))
+    prices, fair_z, curve_z = estimator.quotes(step.state, table, np.arange(count), day, treasury, carry)
+    traded = {int(record["bond"]): record for record in step.marks if day == step.day}
     quotes = []
-    for row, bond in enumerate(table.bonds):
-        fair = [float(column[row]) for column in (prices.price, prices.lower, prices.upper, fair_z, curve_z)]
-        if math.isfinite(fair[0]):
-            mark = marks.get(bond_key(bond.cusip))
-            traded = (
-                (None, None, 0)
-                if mark is None
-                else (float(mark["price"]), float(mark["z_bp"]), int(mark["prints"]))
+    for row in np.flatnonzero(np.isfinite(prices.price)).tolist():
+        bond = table.bonds[row]
+        record = traded.get(bond_key(bond.cusip))
+        quotes.append(
+            BondQuote(
+                cusip=bond.cusip,
+                issuer=bond.issuer,
+                day=day,
+                coupon=bond.coupon,
+                maturity=bond.maturity,
+                price=float(prices.price[row]),
+                lower=float(prices.lower[row]),
+                upper=float(prices.upper[row]),
+                fair_z_bp=float(fair_z[row]),
+                curve_z_bp=float(curve_z[row]),
+                traded_price=None if record is None else float(record["price"]),
+                traded_z_bp=None if record is None else float(record["z_bp"]),
+                prints=0 if record is None else int(record["prints"]),
+                last_traded=step.day,
+                seniority=bond.seniority,
             )
-            price, lower, upper, fair_z_bp, curve_z_bp = fair
-            quotes.append(
-                BondQuote(
-                    bond.cusip,
-                    bond.issuer,
-                    step.day,
-                    bond.coupon,
-                    bond.maturity,
-                    price,
-                    lower,
-                    upper,
-                    fair_z_bp,
-                    curve_z_bp,
-                    *traded,
-                )
-            )
+        )
     return sorted(quotes, key=lambda quote: quote.maturity)

@@ -9,6 +9,7 @@ import orjson
 Message = dict[str, Any]
 _SHOWN_TENORS = (2, 5, 10, 30)
 _SHOWN_CHARACTERS = 200
+_SKEWED = 1.25  # one side of a band is this many times the other
 # JSON lets these through as they are: DEL, the C1 controls, line separators, and changes of direction.
 _RAW_CONTROLS = re.compile("[\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
@@ -19,7 +20,7 @@ def printable(text: str) -> str:
 
 
 def readable_line(kind: str, value: bytes | None) -> str:
-    """`kind` is spreads, alerts or rejects. A message that is none of them is shown as it is."""
+    """`kind` names an output topic. A message that is not of that kind is shown as it is."""
     try:
         return printable(_LINES[kind](orjson.loads(value or b"")))
     except (ValueError, LookupError, TypeError):
@@ -36,21 +37,52 @@ def json_line(value: bytes | None) -> str:
 
 
 def _curve(message: Message) -> str:
-    head = f"{message['date']}  {message['issuer']:<27}  {message['status']:<11}"
+    if message["status"] == "withdrawn":
+        return _head(message, "issuer").rstrip()
+    tier = message.get("seniority") or "senior"
+    counts = f"prints {message['prints']}, bonds {message['bonds']}"
+    return f"{_spreads(message, message['extrapolated'])}  {counts}{'' if tier == 'senior' else f', {tier}'}"
+
+
+def _mark(message: Message) -> str:
+    if message["status"] == "withdrawn":
+        return _head(message, "issuer").rstrip()
+    spreads = _spreads(message, [False] * len(message["tenors"]))
+    return f"{spreads}  mark, last traded {message['last_traded']}"
+
+
+def _index(message: Message) -> str:
+    head, spread, change = _head(message, "group"), message["spread_bp"], message["change_bp"]
     if message["status"] == "withdrawn":
         return head.rstrip()
+    if spread is None:
+        return f"{head}  too few to tell  issuers {message['issuers']}"
+    move = "" if change is None else f"{change:+.1f}"
+    return f"{head}  5y {spread:6.1f} {move:>6}  bp  issuers {message['issuers']}"
+
+
+def _head(message: Message, key: str) -> str:
+    return f"{message['date']}  {message[key]:<27}  {message['status']:<11}"
+
+
+def _spreads(message: Message, extrapolated: list[bool]) -> str:
     tenors = message["tenors"]
     shown = [index for index, tenor in enumerate(tenors) if tenor in _SHOWN_TENORS] or range(len(tenors))
-    points = "".join(f"  {tenors[index]:g}y {_point(message, index)}" for index in shown)
-    return f"{head}{points}  bp  prints {message['prints']}, bonds {message['bonds']}"
+    points = "".join(f"  {tenors[i]:g}y {_point(message, i, extrapolated[i])}" for i in shown)
+    return f"{_head(message, 'issuer')}{points}  bp"
 
 
-def _point(message: Message, index: int) -> str:
+def _point(message: Message, index: int, extrapolated: bool) -> str:
     spread, lower, upper = (message[name][index] for name in ("spread_bp", "lower_bp", "upper_bp"))
     if spread is None:
         return f"{'-':>4}      "
-    band = "" if lower is None or upper is None else f"±{(upper - lower) / 2:.0f}"
-    return f"{spread:4.0f}{'*' if message['extrapolated'][index] else ' '}{band:<5}"
+    band = "" if lower is None or upper is None else _band(spread - lower, upper - spread)
+    return f"{spread:4.0f}{'*' if extrapolated else ' '}{band:<5}"
+
+
+def _band(below: float, above: float) -> str:
+    skewed = max(below, above) > _SKEWED * min(below, above) + 1
+    return f"-{below:.0f}/+{above:.0f}" if skewed else f"±{(below + above) / 2:.0f}"
 
 
 def _alert(message: Message) -> str:
@@ -65,4 +97,10 @@ def _reject(message: Message) -> str:
     return f"{place}  {message['reason']}: {message['detail']}  {original}".rstrip()
 
 
-_LINES: dict[str, Callable[[Message], str]] = {"spreads": _curve, "alerts": _alert, "rejects": _reject}
+_LINES: dict[str, Callable[[Message], str]] = {
+    "spreads": _curve,
+    "alerts": _alert,
+    "rejects": _reject,
+    "market": _index,
+    "marks": _mark,
+}

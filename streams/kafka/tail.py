@@ -22,7 +22,7 @@ async def tail(
     until_end: bool,
     as_json: bool,
 ) -> None:
-    """`kind` is spreads, alerts or rejects. Returns at the end of the topic, or once the reader has gone."""
+    """`kind` names an output topic. Returns at the end of the topic, or once the reader has gone."""
     showing = asyncio.create_task(_show_topic(settings, kind, issuers, from_start, until_end, as_json))
     loop, output = asyncio.get_running_loop(), sys.stdout.fileno()
 

@@ -1,63 +1,11 @@
 """The current status of each alert episode."""
 
-import datetime
-from typing import Literal
-
 import msgspec
 
 from streams.web.journal import Journal
-from streams.web.messages import Sequence
+from streams.web.messages import Alert
 
 MAX_ALERTS = 2000
-AlertStatus = Literal["raised", "escalated", "resolved", "retracted"]
-
-
-class AlertBond(msgspec.Struct):
-    """A bond that traded on the alert's date."""
-
-    cusip: str
-    price: float | None = None
-    z_bp: float | None = None
-    prints: int | None = None
-    volume: float | None = None
-
-
-class AlertPrint(msgspec.Struct):
-    """A print behind the alert."""
-
-    id: str | None = None
-    cusip: str | None = None
-    time: str | None = None
-    price: float | None = None
-    quantity: float | None = None
-
-
-class Alert(msgspec.Struct, kw_only=True, omit_defaults=True):
-    """The newest message of one episode. The event stream leaves out `bonds` and `prints`."""
-
-    id: str
-    issuer: str
-    date: datetime.date
-    opened: datetime.date
-    status: AlertStatus
-    sequence: Sequence
-    provisional: bool
-    rule: str
-    kind: str
-    tenor: float | None
-    from_bp: float | None
-    to_bp: float | None
-    probability: float | None
-    summary: str
-    bonds: list[AlertBond] = []
-    prints: list[AlertPrint] = []
-
-    @property
-    def open(self) -> bool:
-        return self.status in ("raised", "escalated")
-
-
-read_alert = msgspec.json.Decoder(Alert).decode
 
 
 class AlertBook:

@@ -7,7 +7,7 @@ from typing import TypeVar
 import msgspec
 from aiohttp import web
 
-from models.days import to_date
+from models.days import to_date, to_day
 from state.stored_curves import StoredCurves
 from streams.rules.identifiers import normalise_cusip
 from streams.web.api_types import (
@@ -15,19 +15,24 @@ from streams.web.api_types import (
     AlertsQuery,
     BondPrice,
     Bonds,
+    GroupHistory,
+    GroupQuery,
+    Groups,
     Health,
     History,
     HistoryQuery,
     IssuerQuery,
     Issuers,
     IssuersQuery,
+    Marks,
+    MarksQuery,
+    Path,
     PriceQuery,
     Query,
 )
 from streams.web.board import Board
 from streams.web.endpoints import Endpoint
-from streams.web.issuer_days import LOWER, SPREAD, STATUSES, STORE_ERRORS, UPPER, rounded
-from streams.web.issuer_table import key_tenor_index
+from streams.web.issuer_days import LOWER, SPREAD, STATUSES, STORE_ERRORS, UPPER, key_tenor_index, rounded
 from streams.web.messages import Curve
 
 _STORE_SECONDS = 15
@@ -45,6 +50,10 @@ class Api:
             Endpoint("/api/issuers", self.issuers),
             Endpoint("/api/curve", self.curve),
             Endpoint("/api/history", self.history),
+            Endpoint("/api/path", self.path),
+            Endpoint("/api/market", self.market),
+            Endpoint("/api/market/history", self.market_history),
+            Endpoint("/api/marks", self.marks),
             Endpoint("/api/bonds", self.bonds),
             Endpoint("/api/price", self.price),
             Endpoint("/api/alerts", self.alerts),
@@ -88,6 +97,39 @@ class Api:
             lower_bp=rounded(days["bp"][:, LOWER, column]),
             upper_bp=rounded(days["bp"][:, UPPER, column]),
         )
+
+    async def path(self, query: IssuerQuery) -> Path:
+        """An issuer's spread through its newest day."""
+        curve = await self.curve(query)
+        minutes, *bp = self._table.issuers[query.issuer].path(to_day(curve.date)).T
+        times = [f"{minute // 60:02}:{minute % 60:02}" for minute in minutes.astype(int).tolist()]
+        tenor = curve.tenors[key_tenor_index(curve.tenors)]
+        return Path(query.issuer, curve.date, tenor, times, *map(rounded, bp))
+
+    async def market(self, query: Query) -> Groups:
+        """The market's newest index: of all issuers, by spread level and by sector."""
+        return Groups(self._board.freshness(), [row for _, row in sorted(self._board.market.rows.items())])
+
+    async def market_history(self, query: GroupQuery) -> GroupHistory:
+        """One group's index, day by day."""
+        days = self._board.market.history(query.group)
+        if not days:
+            missing = " and ".join(self._board.missing_topics)
+            cause = f": the broker lacks {missing}" if missing else ""
+            raise web.HTTPNotFound(text=f"no index for group {query.group!r}{cause}")
+        return GroupHistory(
+            group=query.group,
+            dates=[day.date for day in days],
+            status=[day.status for day in days],
+            spread_bp=[day.spread_bp for day in days],
+            issuers=[day.issuers for day in days],
+        )
+
+    async def marks(self, query: MarksQuery) -> Marks:
+        """The current mark of each issuer that has not traded since."""
+        names = sorted(self._table.newest) if query.issuer is msgspec.UNSET else [query.issuer]
+        found = [mark for name in names if (mark := self._table.mark(name))]
+        return Marks(len(found), found[: query.limit])
 
     async def bonds(self, query: IssuerQuery) -> Bonds:
         """Fair prices of an issuer's bonds, and how rich or cheap each is."""

@@ -9,14 +9,19 @@ from typing import Annotated, Literal, Self
 import msgspec
 from msgspec import Meta
 
+from models.bonds.bond import Seniority
 from models.days import to_date
 from state.stored_curves import BondQuote
-from streams.web.alert_book import Alert, AlertStatus
 from streams.web.board import Freshness
 from streams.web.issuer_table import IssuerRow
-from streams.web.messages import Status, Values
+from streams.web.market import ALL, GroupRow
+from streams.web.messages import Alert, AlertStatus, Mark, Status, Values
 
 Issuer = Annotated[str, Meta(description="The issuer's exact name.")]
+Order = Literal[
+    "issuer", "spread_bp", "change_1d_bp", "change_5d_bp", "change_20d_bp",
+    "net_1d_bp", "net_5d_bp", "net_20d_bp",
+]  # fmt: skip
 Limit = Annotated[int, Meta(ge=1, le=1_000_000, description="Return at most this many.")]
 
 
@@ -26,10 +31,7 @@ class Query(msgspec.Struct, forbid_unknown_fields=True):
 
 class IssuersQuery(Query):
     q: Annotated[str, Meta(description="Keep names that hold this text, in any case.")] = ""
-    sort: Annotated[
-        Literal["issuer", "spread_bp", "change_1d_bp", "change_5d_bp", "change_20d_bp"],
-        Meta(description="Names rise; figures fall, with nulls last."),
-    ] = "issuer"
+    sort: Annotated[Order, Meta(description="Names rise; figures fall, with nulls last.")] = "issuer"
     limit: Limit = 1_000_000
 
 
@@ -41,6 +43,15 @@ class HistoryQuery(IssuerQuery):
     tenor: Annotated[float | msgspec.UnsetType, Meta(description="Years. Default: the nearest to five.")] = (
         msgspec.UNSET
     )
+
+
+class MarksQuery(Query):
+    issuer: Issuer | msgspec.UnsetType = msgspec.UNSET
+    limit: Limit = 1_000_000
+
+
+class GroupQuery(Query):
+    group: Annotated[str, Meta(description="As in /api/market.")] = ALL
 
 
 class PriceQuery(Query):
@@ -89,6 +100,42 @@ class History(msgspec.Struct):
     upper_bp: Values
 
 
+class Path(msgspec.Struct):
+    """The newest day's curve at `tenor`, by the minute of its last print, as far as this server saw it."""
+
+    issuer: str
+    date: datetime.date
+    tenor: float
+    times: Annotated[list[str], Meta(description="HH:MM in New York.")]
+    spread_bp: Values
+    lower_bp: Values
+    upper_bp: Values
+
+
+class Groups(msgspec.Struct):
+    """By name. Empty while the feed's freshness lists a missing topic."""
+
+    freshness: Freshness
+    groups: list[GroupRow]
+
+
+class GroupHistory(msgspec.Struct):
+    """A group's five-year index by date, oldest first. Null where too few issuers traded to tell."""
+
+    group: str
+    dates: list[datetime.date]
+    status: list[Status]
+    spread_bp: Values
+    issuers: list[int]
+
+
+class Marks(msgspec.Struct):
+    """By issuer. `total` counts the matches before the limit."""
+
+    total: int
+    marks: list[Mark]
+
+
 class BondPrice(msgspec.Struct, kw_only=True):
     """A bond's fair clean price and 95% band on `date`. `traded_*` is null if it did not trade then."""
 
@@ -107,6 +154,8 @@ class BondPrice(msgspec.Struct, kw_only=True):
     traded_z_bp: float | None
     traded_cheap_bp: Annotated[float | None, Meta(description="Traded less curve Z-spread.")]
     prints: int
+    last_traded: Annotated[datetime.date, Meta(description="The issuer's. If before `date`, it is a mark.")]
+    seniority: Seniority
 
     @classmethod
     def of(cls, quote: BondQuote) -> Self:
@@ -127,6 +176,8 @@ class BondPrice(msgspec.Struct, kw_only=True):
             traded_z_bp=traded_z,
             traded_cheap_bp=None if traded_z is None else _plain(traded_z - quote.curve_z_bp),
             prints=int(quote.prints),
+            last_traded=to_date(quote.last_traded),
+            seniority=quote.seniority,
         )
 
 

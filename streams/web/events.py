@@ -5,9 +5,11 @@ import asyncio
 import msgspec
 from aiohttp import web
 
-from streams.web.alert_book import Alert
 from streams.web.board import Board, Freshness
 from streams.web.issuer_table import IssuerRow
+from streams.web.journal import Journal
+from streams.web.market import GroupRow
+from streams.web.messages import Alert
 
 MAX_CLIENTS = 100
 STALL_SECONDS = 30.0
@@ -20,6 +22,8 @@ class Event(msgspec.Struct):
     issuers: list[IssuerRow]
     removed: list[str]
     alerts: list[Alert]
+    groups: list[GroupRow]
+    removed_groups: list[str]
 
 
 class EventStreams:
@@ -54,17 +58,19 @@ class EventStreams:
         self._board.tick()
 
     async def _send(self, response: web.StreamResponse, transport: asyncio.Transport) -> None:
-        board, rows, alerts = self._board, self._board.table.journal, self._board.alerts.journal
-        head, sent = b"retry: 2000\nevent: snapshot", None
-        rows_seen = alerts_seen = 0
+        board = self._board
+        journals = board.table.journal, board.alerts.journal, board.market.journal
+        head, sent, seen = b"retry: 2000\nevent: snapshot", None, [0] * len(journals)
         while not transport.is_closing():
-            issuers, removed = rows.since(rows_seen)
-            episodes, _ = alerts.since(alerts_seen)
-            rows_seen, alerts_seen, freshness = rows.version, alerts.version, board.freshness()
+            (issuers, removed), (alerts, _), (groups, removed_groups) = map(Journal.since, journals, seen)
+            versions, freshness = [journal.version for journal in journals], board.freshness()
             # `quiet_seconds` changes every second, which makes it the heartbeat too.
-            if issuers or removed or episodes or freshness != sent:
-                data = {"freshness": freshness, "issuers": issuers, "removed": removed, "alerts": episodes}
+            if versions != seen or freshness != sent:
+                data = {
+                    "freshness": freshness, "issuers": issuers, "removed": removed, "alerts": alerts,
+                    "groups": groups, "removed_groups": removed_groups,
+                }  # fmt: skip
                 async with asyncio.timeout(self._stall_seconds):
                     await response.write(b"%s\ndata: %s\n\n" % (head, msgspec.json.encode(data)))
-                head, sent = b"event: update", freshness
+                head, sent, seen = b"event: update", freshness, versions
             await board.next_tick()

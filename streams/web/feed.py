@@ -11,8 +11,9 @@ from state.storage.stamp import Incompatible
 from state.stored_curves import StoredCurves
 from streams.errors import UserError
 from streams.first_of import first_of
-from streams.kafka.follow import Batch, MissingTopic, follow, partitions_of
-from streams.kafka.topics import Topics
+from streams.kafka.connection import admin
+from streams.kafka.follow import Batch, MissingTopic, follow
+from streams.kafka.topics import Topics, partition_counts
 from streams.settings import Settings
 from streams.web.board import Board
 from streams.web.issuer_days import STORE_ERRORS, read_snapshot
@@ -25,7 +26,11 @@ log = logging.getLogger(__name__)
 class Feed:
     def __init__(self, settings: Settings, board: Board, view: StoredCurves) -> None:
         self._settings, self._board, self._view = settings, board, view
-        self._topics = Topics(settings.prefix)
+        self._topics = topics = Topics(settings.prefix)
+        self._takers = {
+            topics.spreads: board.take_curve, topics.alerts: board.take_alert,
+            topics.market: board.take_index, topics.marks: board.take_mark,
+        }  # fmt: skip
         self.started = asyncio.Event()
 
     async def run(self) -> None:
@@ -44,36 +49,60 @@ class Feed:
             await asyncio.sleep(RETRY_SECONDS)
 
     async def _follow(self) -> None:
-        settings, board = self._settings, self._board
+        settings, board, topics = self._settings, self._board, self._topics
+        partitions = await self._partitions()
+        missing = [name for name in topics.optional if name not in partitions]
+        stored = [topics.spreads, *([] if missing else topics.optional)]
         async with (
-            aclosing(follow(settings, [self._topics.spreads])) as curves,
-            aclosing(follow(settings, [self._topics.alerts], from_start=True)) as alerts,
+            aclosing(follow(settings, stored)) as news,
+            aclosing(follow(settings, [topics.alerts], from_start=True)) as alerts,
         ):
-            # Take a place on the topic first. A worker stores before it publishes, so whatever the
+            # Take a place on the topics first. A worker stores before it publishes, so whatever the
             # snapshot lacks comes after that place.
-            await anext(curves)
-            board.table.replace(await read_snapshot(self._view, settings.history_days))
+            await anext(news)
+            await self._read_store(with_market=not missing)
             async for batch in alerts:
-                for record in batch.records:
-                    board.take_alert(record.value)
+                self._take(batch)
                 if batch.caught_up:
                     break
             if board.problem:
                 log.warning("Following the topics again")
-            board.problem = None
+            if missing and missing != board.missing_topics:
+                log.warning("There is no market index and no mark without %s", " and ".join(missing))
+            board.problem, board.missing_topics = None, missing
             board.tick()
             self.started.set()
-            await first_of(_pump(curves, board.take_curve), _pump(alerts, board.take_alert), self._probe())
+            await first_of(self._pump(news), self._pump(alerts), self._until_changed(partitions))
 
-    async def _probe(self) -> None:
-        """A consumer cannot tell a dead broker from a quiet one, so ask. Returns if the topics change."""
-        first = None
-        while True:
-            async with asyncio.timeout(2 * self._settings.connect_timeout):
-                partitions = await partitions_of(self._settings, [self._topics.spreads, self._topics.alerts])
-            if partitions != (first := first or partitions):
-                return
+    async def _read_store(self, with_market: bool) -> None:
+        board, view = self._board, self._view
+        issuers = await read_snapshot(view, self._settings.history_days)
+        index, marks = (await view.index(), await view.marks()) if with_market else ([], [])
+        board.table.replace(issuers)
+        board.market.clear()
+        for message in index:
+            board.take_index(message)
+        for message in marks:
+            board.take_mark(message)
+
+    async def _pump(self, batches: AsyncIterator[Batch]) -> None:
+        async for batch in batches:
+            self._take(batch)
+            # Under a backlog the next batch is ready at once, and requests must get a turn.
+            await asyncio.sleep(0)
+
+    def _take(self, batch: Batch) -> None:
+        for record in batch.records:
+            self._takers[record.topic](record.value)
+
+    async def _until_changed(self, partitions: dict[str, int]) -> None:
+        """A consumer cannot tell a dead broker from a quiet one, so ask."""
+        while await self._partitions() == partitions:
             await asyncio.sleep(PROBE_SECONDS)
+
+    async def _partitions(self) -> dict[str, int]:
+        async with asyncio.timeout(2 * self._settings.connect_timeout), admin(self._settings) as client:
+            return await partition_counts(client, self._takers)
 
 
 async def watch_redis(board: Board, ping: Callable[[], Awaitable[object]], seconds: float) -> None:
@@ -88,14 +117,6 @@ async def watch_redis(board: Board, ping: Callable[[], Awaitable[object]], secon
         if up != board.redis_up:
             log.warning("Redis is back" if up else "Redis cannot be reached (retrying)")
         board.redis_up = up
-
-
-async def _pump(batches: AsyncIterator[Batch], take: Callable[[bytes | None], None]) -> None:
-    async for batch in batches:
-        for record in batch.records:
-            take(record.value)
-        # Under a backlog the next batch is ready at once, and requests must get a turn.
-        await asyncio.sleep(0)
 
 
 def _explain(error: Exception) -> str:

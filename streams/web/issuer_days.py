@@ -1,6 +1,7 @@
 """One issuer's curves by day: started from the store, and kept as a reader of the spreads topic must."""
 
 import asyncio
+from array import array
 from functools import lru_cache
 from typing import cast, get_args
 
@@ -9,19 +10,25 @@ from numpy.typing import NDArray
 from redis.exceptions import RedisClusterException, RedisError
 
 from models.arrays import Ints, Records
-from models.days import to_date, to_day
+from models.days import NO_DAY, to_date, to_day
 from state.stored_curves import HistoryDay, StoredCurves
 from streams.web.messages import Curve, Status, Values, read_curve
 
 STATUSES: tuple[Status, ...] = get_args(Status)
 SPREAD, LOWER, UPPER = range(3)
 _FINAL, _WITHDRAWN = STATUSES.index("final"), STATUSES.index("withdrawn")
+KEY_TENOR = 5.0
+_PATH_COLUMNS = 4
 _WHOLE_MESSAGES = 3  # so that a withdrawal usually falls back on a message with all its fields
 
 
 @lru_cache(maxsize=8)
 def _layout(tenors: int) -> np.dtype[np.void]:
     return np.dtype([("day", "i4"), ("sequence", "i8"), ("status", "i1"), ("bp", "f4", (3, tenors))])
+
+
+def key_tenor_index(tenors: list[float]) -> int:
+    return min(range(len(tenors)), key=lambda index: abs(tenors[index] - KEY_TENOR))
 
 
 def rounded(values: NDArray[np.floating], digits: int = 2) -> Values:
@@ -41,6 +48,8 @@ class IssuerDays:
         self._stored_sequence = -1
         self._days: Records = np.empty(0, _layout(len(tenors)))
         self._messages: dict[int, Curve] = {}
+        self._key = key_tenor_index(tenors)
+        self._path_day, self._path = NO_DAY, array("f")  # flat, as thousands of issuers each have one
 
     def restore(self, newest: Curve, days: Ints, bp: NDArray[np.float32]) -> None:
         """Start from the store: the newest message, and closed days (rising) that were read after it."""
@@ -69,7 +78,12 @@ class IssuerDays:
         self._messages[day] = curve
         if len(self._messages) > _WHOLE_MESSAGES:
             del self._messages[min(self._messages)]
+        self._extend_path(day, curve)
         return True
+
+    def path(self, day: int) -> NDArray[np.float32]:
+        """How that day's curve went, at the key tenor: rows of minute, spread, lower and upper."""
+        return np.array(self._path if day == self._path_day else [], np.float32).reshape(-1, _PATH_COLUMNS)
 
     def standing(self, last: int | None = None) -> Records:
         """The days that are not withdrawn, oldest first; at most the `last` ones."""
@@ -83,6 +97,18 @@ class IssuerDays:
             return None
         record = records[0]
         return self._messages.get(int(record["day"])) or self._from_history(record)
+
+    def _extend_path(self, day: int, curve: Curve) -> None:
+        if day < self._path_day:
+            return
+        if day > self._path_day or curve.status == "withdrawn":
+            self._path_day, self._path = day, array("f")
+        if curve.last_print_time:
+            minute = 60 * int(curve.last_print_time[:2]) + int(curve.last_print_time[3:5])
+            while self._path and self._path[-_PATH_COLUMNS] >= minute:  # the same minute, or a cancel
+                del self._path[-_PATH_COLUMNS:]
+            values = (bp[self._key] for bp in (curve.spread_bp, curve.lower_bp, curve.upper_bp))
+            self._path.extend([minute, *(np.nan if value is None else value for value in values)])
 
     def _from_history(self, record: np.void) -> Curve:
         bp = cast(NDArray[np.float32], record["bp"])

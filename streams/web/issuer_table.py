@@ -9,13 +9,14 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta
 
+from models.bonds.bond import Seniority
 from models.bonds.calendar import add_trading_days, trading_days_between
 from models.days import to_day
-from streams.web.issuer_days import SPREAD, IssuerDays, rounded
+from streams.web.issuer_days import SPREAD, IssuerDays, key_tenor_index, rounded
 from streams.web.journal import Journal
-from streams.web.messages import Curve, Status, Values
+from streams.web.market import Market
+from streams.web.messages import Curve, Mark, Status, Values
 
-KEY_TENOR = 5.0
 STALE_DAYS = 3
 TREND_DAYS = 30
 _BASE_SLACK_DAYS = 4  # a change measured from an older curve than this would not be what its name says
@@ -24,6 +25,25 @@ Change = Annotated[
     float | None,
     Meta(description="Over that many trading days to the market's date. Null without a curve at each end."),
 ]
+Net = Annotated[
+    float | None,
+    Meta(description="The move that prints of those days showed, less the market's part. Null if unknown."),
+]
+
+
+class MarkRow(msgspec.Struct, kw_only=True, gc=False):
+    """An issuer's mark in brief, under the names of its row."""
+
+    date: datetime.date
+    status: Status
+    spread_bp: float | None
+    lower_bp: float | None
+    upper_bp: float | None
+    default_probability: float | None
+    change_1d_bp: float | None
+    change_5d_bp: float | None
+    change_20d_bp: float | None
+    curve_bp: Values
 
 
 class IssuerRow(msgspec.Struct, kw_only=True, gc=False):
@@ -49,16 +69,17 @@ class IssuerRow(msgspec.Struct, kw_only=True, gc=False):
     tenors: list[float]
     curve_bp: Values
     extrapolated: list[bool | None]
+    seniority: Seniority | None
+    net_1d_bp: Net
+    net_5d_bp: Net
+    net_20d_bp: Net
+    mark: Annotated[MarkRow | None, Meta(description="Null unless it is current, and newer than the curve.")]
 
 
-def key_tenor_index(tenors: list[float]) -> int:
-    return min(range(len(tenors)), key=lambda index: abs(tenors[index] - KEY_TENOR))
-
-
-def issuer_row(issuer: IssuerDays, curve: Curve, market_day: int) -> IssuerRow:
-    """`curve` is the issuer's newest."""
+def issuer_row(issuer: IssuerDays, curve: Curve, mark: Mark | None, market: Market, today: int) -> IssuerRow:
+    """`curve` is the issuer's newest, and `today` the table's date."""
     key, day = key_tenor_index(curve.tenors), to_day(curve.date)
-    back = _days_back(max(day, market_day))
+    back = _days_back(max(day, today))
     recent = issuer.standing(2 * TREND_DAYS)
     days, spreads = recent["day"].tolist(), rounded(recent["bp"][:, SPREAD, key])
     by_day = dict(zip(days, spreads, strict=True))
@@ -67,10 +88,27 @@ def issuer_row(issuer: IssuerDays, curve: Curve, market_day: int) -> IssuerRow:
         base = bisect_right(days, back[span]) - 1
         if base < 0 or day <= back[span] or days[base] < back[span + _BASE_SLACK_DAYS]:
             return None
-        start, end = spreads[base], spreads[-1]
-        return None if start is None or end is None else round(end - start, 2)
+        return _difference(spreads[-1], spreads[base])
 
-    age = trading_days_between(day, market_day) if day < market_day else 0
+    def net(span: int) -> float | None:
+        base = bisect_right(days, back[span]) - 1
+        if base < 0 or day <= back[span] or (start := spreads[base]) is None:
+            return None
+        return _difference(spreads[-1], market.carry(start, days[base], day))
+
+    def marked_change(mark: Mark, span: int) -> float | None:
+        """From the issuer's own curve if it has traded since then. Else the market made all of the move."""
+        end, start_day = mark.spread_bp[key], _days_back(to_day(mark.date))[span]
+        base = bisect_right(days, start_day) - 1
+        if end is None or base < 0 or (start := spreads[base]) is None:
+            return None
+        if days[base] == start_day:
+            return _difference(end, start)
+        if day < start_day:
+            return _difference(end, market.carry(end, to_day(mark.date), start_day))
+        return _difference(end, market.carry(start, days[base], start_day))
+
+    age = trading_days_between(day, today) if day < today else 0
     return IssuerRow(
         issuer=curve.issuer,
         date=curve.date,
@@ -90,9 +128,35 @@ def issuer_row(issuer: IssuerDays, curve: Curve, market_day: int) -> IssuerRow:
         change_20d_bp=change(20),
         trend_bp=[by_day.get(past) for past in reversed(back)],
         tenors=curve.tenors,
-        curve_bp=[value and round(value, 2) for value in curve.spread_bp],
+        curve_bp=_rounded(curve.spread_bp),
         extrapolated=curve.extrapolated,
+        seniority=curve.seniority,
+        net_1d_bp=net(1),
+        net_5d_bp=net(5),
+        net_20d_bp=net(20),
+        mark=None
+        if mark is None
+        else MarkRow(
+            date=mark.date,
+            status=mark.status,
+            spread_bp=mark.spread_bp[key],
+            lower_bp=mark.lower_bp[key],
+            upper_bp=mark.upper_bp[key],
+            default_probability=mark.default_probability[key],
+            change_1d_bp=marked_change(mark, 1),
+            change_5d_bp=marked_change(mark, 5),
+            change_20d_bp=marked_change(mark, 20),
+            curve_bp=_rounded(mark.spread_bp),
+        ),
     )
+
+
+def _difference(end: float | None, start: float | None) -> float | None:
+    return None if start is None or end is None else round(end - start, 2)
+
+
+def _rounded(values: Values) -> Values:
+    return [value and round(value, 2) for value in values]
 
 
 @lru_cache(maxsize=16)
@@ -104,7 +168,8 @@ def _days_back(day: int) -> list[int]:
 class IssuerTable:
     """`apply` is cheap. `refresh` remakes each changed row once, however many messages touched it."""
 
-    def __init__(self, keep_days: int) -> None:
+    def __init__(self, keep_days: int, market: Market) -> None:
+        self._market = market
         self.keep_days = keep_days
         self.issuers: dict[str, IssuerDays] = {}
         self.newest: dict[str, Curve] = {}
@@ -129,8 +194,10 @@ class IssuerTable:
         return taken
 
     def refresh(self) -> None:
-        changed, self._changed = self._changed, set()
-        if not changed:
+        market = self._market
+        changed, moved = self._changed | market.marked, market.moved
+        self._changed, market.marked, market.moved = set(), set(), False
+        if not (changed or moved):
             return
         for name in changed:
             if name in self.issuers and (curve := self.issuers[name].newest()):
@@ -145,6 +212,15 @@ class IssuerTable:
         self.treasury_date = max((c.treasury_date for c in curves if c.treasury_date), default=None)
         if date is None:
             return
-        for name in changed & self.newest.keys() if date == before else self.newest:
-            self.rows[name] = issuer_row(self.issuers[name], self.newest[name], to_day(date))
-            self.journal.put(name, self.rows[name])
+        for name in changed & self.newest.keys() if date == before and not moved else self.newest:
+            row = issuer_row(self.issuers[name], self.newest[name], self.mark(name), market, to_day(date))
+            if row != self.rows.get(name):
+                self.rows[name] = row
+                self.journal.put(name, row)
+
+    def mark(self, issuer: str) -> Mark | None:
+        """The mark that stands in for the issuer's curve, if any does. Marks end after a long silence."""
+        mark, curve = self._market.newest_mark(issuer), self.newest.get(issuer)
+        if not (mark and curve and self.date) or mark.date <= curve.date or mark.tenors != curve.tenors:
+            return None
+        return mark if trading_days_between(to_day(mark.date), to_day(self.date)) < STALE_DAYS else None

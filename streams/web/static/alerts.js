@@ -1,8 +1,8 @@
 // Alert cards: the current status of an episode, and why it fired.
 
 import { element, issuerLink, span, tableRows } from "./dom.js";
-import { isOpen, market } from "./feed.js";
-import { bp, number } from "./format.js";
+import { isOpen, board } from "./feed.js";
+import { bp, number, whole } from "./format.js";
 
 const SHOWN = 100;
 
@@ -18,13 +18,14 @@ export function drawAlerts(list, alerts, { named, none }) {
 }
 
 // The message says only that the day was open when it was sent.
-const isProvisional = (alert) => alert.provisional && alert.date >= market.freshness.date;
+const isProvisional = (alert) => alert.provisional && alert.date >= board.freshness.date;
 const key = (alert) => `${alert.sequence} ${isProvisional(alert)} ${alert.id}`;
 
 function card(alert, named) {
-  const title = named ? element("a", { href: issuerLink(alert.issuer), dir: "auto" }, alert.issuer) : span("", alert.rule);
+  const name = alert.scope === "market" ? span("", "The whole market") : element("a", { href: issuerLink(alert.issuer), dir: "auto" }, alert.issuer);
+  const title = named ? name : span("", alert.rule);
   const size = alert.from_bp == null || alert.to_bp == null ? null : alert.to_bp - alert.from_bp;
-  const move = element("span", {}, `${size >= 0.5 ? "+" : ""}${number(size)} bp `, named ? span("faint", alert.rule) : null);
+  const move = element("span", {}, `${whole(size)} bp `, named ? span("faint", alert.rule) : null);
   const since = !named && alert.opened !== alert.date ? `${alert.opened} to ` : "";
   const when = span("faint", since + alert.date);
   if (isProvisional(alert)) when.prepend(span("state provisional", "prov. "));
@@ -33,9 +34,18 @@ function card(alert, named) {
     { class: `alert ${alert.status} ${isOpen(alert) ? "open" : ""}`, "data-key": key(alert) },
     element("header", {}, title, span(`status ${alert.status}`, alert.status)),
     element("p", { class: "move" }, move, when),
+    marketPart(alert, size),
     element("p", { class: "why" }, ...withWholeDates(alert.summary)),
     evidence(alert),
   );
+}
+
+function marketPart({ market_bp: market, scope }, size) {
+  if (market == null || !size || scope === "market") return null;
+  const bar = element("i");
+  bar.style.width = `${100 * Math.min(Math.max(market / size, 0), 1)}%`;
+  const words = `market ${whole(market)}, own ${whole(size - market)}`;
+  return element("p", { class: "parts" }, span(`split ${size > 0 ? "wider" : "tighter"}`, bar), words);
 }
 
 const withWholeDates = (text) => text.split(/(\d{4}-\d\d-\d\d)/).map((part, i) => (i % 2 ? element("time", {}, part) : part));

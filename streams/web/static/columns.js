@@ -1,10 +1,11 @@
-// The market table's columns: what each is called, sorts by and shows.
+// The table of issuers's columns: what each is called, sorts by and shows.
 
-import { element, issuerLink, show } from "./dom.js";
-import { bp, direction, keyExtrapolated, number, percent, signed, state, years } from "./format.js";
+import { element, issuerLink, show, span } from "./dom.js";
+import { bp, direction, keyExtrapolated, number, percent, range, signed, state, tier, years } from "./format.js";
 import { drawTrend, trendLine } from "./trend.js";
 
 const OTHER_TENORS = [2, 10, 30];
+const NOTABLE_SHARE = 0.03; // of the spread
 
 function column(id, label, hint, value, format, style = () => "soft") {
   return { id, label, hint, value, draw: (cell, row) => show(cell, format(value(row)), style(row)) };
@@ -15,6 +16,18 @@ function change(days) {
   const hint = `Change over ${days} trading day${days > 1 ? "s" : ""}`;
   return column(`change${days}`, `Δ ${days}d`, hint, value, signed, (row) => direction(value(row), Math.sqrt(days)));
 }
+
+const net = column("net", "Net 1d", "The move that today's prints show, less the market's part", (row) => row.net_1d_bp, signed, (row) =>
+  direction(row.net_1d_bp, Math.max(1, NOTABLE_SHARE * row.spread_bp)),
+);
+
+const band = {
+  id: "band",
+  label: "95% band",
+  hint: "Sorts by its width",
+  value: (row) => (row.upper_bp == null || row.lower_bp == null ? null : row.upper_bp - row.lower_bp),
+  draw: (cell, row) => show(cell, range(row.lower_bp, row.upper_bp, number), "faint"),
+};
 
 function atTenor(tenor) {
   const value = (row) => row.curve_bp[row.tenors.indexOf(tenor)];
@@ -28,8 +41,9 @@ const issuer = {
   hint: "Name",
   ascending: true,
   value: (row) => row.issuer.toLowerCase(),
-  content: () => element("a", { dir: "auto" }),
-  draw({ firstChild: link }, row) {
+  content: () => [element("a", { dir: "auto" }), span("tier", "")],
+  draw({ children: [link, tag] }, row) {
+    show(tag, tier(row) ?? "", "tier");
     show(link, row.issuer);
     link.title = row.issuer;
     link.href = issuerLink(row.issuer);
@@ -39,23 +53,22 @@ const issuer = {
 const asOf = {
   id: "state",
   label: "State",
-  hint: "Provisional, final, revised, or trading days since the last print",
+  hint: "Provisional, final, revised, or a mark with the trading days since the last print",
   value: (row) => row.age_days,
   draw(cell, row) {
     show(cell, ...state(row));
-    cell.title = `${row.date}, ${row.status}`;
+    cell.title = `${row.date}, ${row.status}${row.mark ? `. Last traded on ${row.last_traded}` : ""}`;
   },
 };
 
 const trend = {
   id: "trend",
   label: "30 days",
-  content: trendLine,
-  draw: (cell, row) => drawTrend(cell.firstChild, row.trend_bp),
+  content: () => [trendLine()],
+  draw: (cell, row) => drawTrend(cell.firstChild, row.trend_bp, row.mark?.spread_bp),
 };
 
 export function columnsFor({ tenor, tenors }) {
-  const halfBand = (row) => (row.upper_bp == null || row.lower_bp == null ? null : (row.upper_bp - row.lower_bp) / 2);
   const keyStyle = (row) => (keyExtrapolated(row) ? "extrapolated" : "");
   const defaultStyle = (row) => keyStyle(row) || "soft";
   return [
@@ -63,8 +76,9 @@ export function columnsFor({ tenor, tenors }) {
     asOf,
     trend,
     column("spread", years(tenor), `Spread at ${tenor} years`, (row) => row.spread_bp, bp, keyStyle),
-    column("band", "±", "Half the 95% band", halfBand, bp, () => "faint"),
+    band,
     ...[1, 5, 20].map(change),
+    net,
     ...OTHER_TENORS.filter((other) => other !== tenor && tenors.includes(other)).map(atTenor),
     column("default", `PD ${years(tenor)}`, "Risk-neutral default probability", (row) => row.default_probability, percent, defaultStyle),
     column("prints", "Prints", "Prints used on the curve's date", (row) => row.prints, number, () => "faint"),

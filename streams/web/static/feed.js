@@ -1,12 +1,13 @@
-// The server's event stream and API, and the page's copy of the market.
+// The server's event stream and API, and the page's copy of its board.
 
 const MAX_ALERTS = 2000;
 const RETRY_MS = 2000;
 const SILENCE_MS = 15000; // the server sends an event every second
 
-export const market = {
+export const board = {
   issuers: new Map(),
   alerts: new Map(), // oldest change first
+  groups: new Map(),
   alertsVersion: 0,
   freshness: null,
   lost: false,
@@ -23,7 +24,7 @@ export async function ask(route, query) {
   return answer;
 }
 
-/** Keep `market` up to date, and call `changed` at most once a frame. */
+/** Keep `board` up to date, and call `changed` at most once a frame. */
 export function follow(changed) {
   let source, timer, frame;
 
@@ -34,7 +35,7 @@ export function follow(changed) {
 
   function lose() {
     source.close();
-    market.lost = true;
+    board.lost = true;
     after(RETRY_MS, connect);
     notify();
   }
@@ -66,22 +67,32 @@ export function follow(changed) {
   connect();
 }
 
-function apply({ freshness, issuers, removed, alerts }, isSnapshot) {
+/** A mark's figures take the place of the last curve's. */
+function withMark(row) {
+  const traded = { ...row, last_traded: row.date, traded_bp: row.spread_bp };
+  if (!row.mark) return traded;
+  return { ...traded, ...row.mark, stale: false, prints: null, bonds: null };
+}
+
+function apply({ freshness, issuers, removed, alerts, groups, removed_groups: removedGroups }, isSnapshot) {
   if (isSnapshot) {
-    market.issuers.clear();
-    market.alerts.clear();
+    board.issuers.clear();
+    board.alerts.clear();
+    board.groups.clear();
   }
-  for (const row of issuers) market.issuers.set(row.issuer, row);
-  for (const name of removed) market.issuers.delete(name);
+  for (const row of issuers) board.issuers.set(row.issuer, withMark(row));
+  for (const name of removed) board.issuers.delete(name);
+  for (const row of groups) board.groups.set(row.group, row);
+  for (const name of removedGroups) board.groups.delete(name);
   for (const alert of alerts) {
-    market.alerts.delete(alert.id);
-    market.alerts.set(alert.id, alert);
+    board.alerts.delete(alert.id);
+    board.alerts.set(alert.id, alert);
   }
-  while (market.alerts.size > MAX_ALERTS) {
-    const all = [...market.alerts.values()];
-    market.alerts.delete((all.find((alert) => !isOpen(alert)) ?? all[0]).id);
+  while (board.alerts.size > MAX_ALERTS) {
+    const all = [...board.alerts.values()];
+    board.alerts.delete((all.find((alert) => !isOpen(alert)) ?? all[0]).id);
   }
-  if (isSnapshot || alerts.length) market.alertsVersion += 1;
-  market.freshness = freshness;
-  market.lost = false;
+  if (isSnapshot || alerts.length) board.alertsVersion += 1;
+  board.freshness = freshness;
+  board.lost = false;
 }

@@ -14,6 +14,7 @@ export const bp = (value) => number(value, Math.abs(value) >= 1000 ? 0 : 1);
 export const signed = (value) => (value >= 0.05 ? "+" : "") + bp(value);
 export const percent = (value, digits = 1) => (value == null ? "–" : `${number(100 * value, digits)}%`);
 export const range = (low, high, format = bp) => (low == null || high == null ? "–" : `${format(low)} – ${format(high)}`);
+export const whole = (value) => (value >= 0.5 ? "+" : "") + number(value);
 export const years = (tenor) => `${tenor}y`;
 export const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
 
@@ -30,10 +31,12 @@ export function duration(seconds) {
 
 /** The text and class that say how far a row can be trusted. */
 export function state(row) {
+  if (row.mark) return [`mark ${row.age_days}d`, "state marked"];
   if (row.stale) return [`${row.age_days}d old`, "state stale"];
   if (row.status === "provisional") return ["prov.", "state provisional"];
   if (row.status === "revised") return ["revised", "state revised"];
   return [row.age_days ? `${row.age_days}d old` : "final", "state"];
 }
 
+export const tier = (row) => (row.seniority && row.seniority !== "senior" ? row.seniority : null);
 export const keyExtrapolated = (row) => row.extrapolated[row.tenors.indexOf(row.tenor)];

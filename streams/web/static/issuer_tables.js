@@ -1,18 +1,20 @@
 // The figures and tables of an issuer's page.
 
 import { element, figure, span, tableRows } from "./dom.js";
-import { bp, counted, direction, keyExtrapolated, number, percent, range, signed, years } from "./format.js";
+import { bp, counted, direction, keyExtrapolated, number, percent, range, signed, tier, years } from "./format.js";
 
 const LEAST_GAUGE_BP = 10;
 const price = (value) => number(value, 3);
 
-export function facts(curve, row) {
+export function facts(curve, mark, row) {
   const behind = curve.treasury_date && curve.treasury_date < curve.date;
   return [
+    tier(curve) && span("tier", `${tier(curve)} debt`),
+    mark && span("marked", `Mark of ${mark.date}: the market's move, applied to the curve of`),
     row.stale && span("state stale", `stale: ${row.age_days} trading days old`),
     span(`state ${curve.status}`, `${curve.date}, ${curve.status}`),
     curve.prints != null && span("", `${counted(curve.prints, "print")} in ${counted(curve.bonds, "bond")}`),
-    curve.treasury_date && span(behind ? "caution" : "", `Treasury curve of ${curve.treasury_date}`),
+    !mark && curve.treasury_date && span(behind ? "caution" : "", `Treasury curve of ${curve.treasury_date}`),
     curve.model && span("", `${curve.model} model`),
   ].filter(Boolean);
 }
@@ -24,10 +26,11 @@ export function figures(row) {
     return figure(`Δ ${days}d`, span(direction(value, Math.sqrt(days)), signed(value)), "bp");
   };
   return [
-    figure(`${years(row.tenor)} spread`, span(style, bp(row.spread_bp)), style ? "bp, extrapolated" : "bp"),
+    figure(`${years(row.tenor)} ${row.mark ? "mark" : "spread"}`, span(style, bp(row.spread_bp)), style ? "bp, extrapolated" : "bp"),
     figure("95% band", range(row.lower_bp, row.upper_bp, number)),
     figure(`PD ${years(row.tenor)}, risk-neutral`, span(style, percent(row.default_probability))),
     ...[1, 5, 20].map(change),
+    figure("Net of market 5d", span(direction(row.net_5d_bp, Math.sqrt(5)), signed(row.net_5d_bp)), "bp"),
   ];
 }
 
@@ -54,7 +57,7 @@ export function bondTable(bonds) {
   return tableRows(
     ["CUSIP", "Coupon", "Maturity", "Fair", "Rich / cheap", "95% band", "Fair Z", "Traded", "Traded Z", "Prints"],
     bonds.map((bond) => [
-      bond.cusip,
+      element("span", {}, bond.cusip, tier(bond) && span("tier", tier(bond))),
       span("soft", price(bond.coupon)),
       span("soft", bond.maturity),
       price(bond.price),

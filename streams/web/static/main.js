@@ -2,35 +2,46 @@
 
 import { drawAlerts } from "./alerts.js";
 import { byId, issuerLink, onChoice } from "./dom.js";
-import { ask, follow, isOpen, market } from "./feed.js";
+import { ask, follow, isOpen, board } from "./feed.js";
 import { drawFreshness } from "./freshness.js";
 import { IssuerPage } from "./issuer.js";
+import { MarketPanel } from "./market.js";
 import { drawSummary } from "./summary.js";
-import { MarketTable } from "./table.js";
+import { IssuerTable } from "./table.js";
 
 const search = byId("search");
-const table = new MarketTable(byId("table"), market);
-const issuerPage = new IssuerPage(market);
+const table = new IssuerTable(byId("table"), board);
+const marketPanel = new MarketPanel(board);
+const issuerPage = new IssuerPage(board);
 let alertFilter = "all";
 let alertsDrawn = null;
 
 const onMarketPage = () => !byId("market").hidden;
 
 function draw() {
-  drawFreshness(market);
+  drawFreshness(board);
   if (!onMarketPage()) return issuerPage.draw();
-  drawSummary(market);
+  drawSummary(board);
+  marketPanel.draw();
   table.draw();
   drawAlertList();
 }
 
 function drawAlertList() {
-  const wanted = `${market.alertsVersion} ${market.freshness?.date} ${alertFilter}`;
+  const wanted = `${board.alertsVersion} ${board.freshness?.date} ${alertFilter}`;
   if (wanted === alertsDrawn) return;
   alertsDrawn = wanted;
-  const alerts = [...market.alerts.values()].reverse().filter((alert) => alertFilter === "all" || isOpen(alert));
-  alerts.sort((a, b) => b.date.localeCompare(a.date));
+  const alerts = [...board.alerts.values()].reverse().filter((alert) => alertFilter === "all" || isOpen(alert));
+  alerts.sort((a, b) => b.date.localeCompare(a.date) || weight(b) - weight(a));
   drawAlerts(byId("alerts"), alerts, { named: true, none: alertFilter === "all" ? "No alerts." : "No open alerts." });
+}
+
+/** Within a day: the market's own alert, then the open ones that the market explains least. */
+function weight(alert) {
+  if (!isOpen(alert)) return -1;
+  if (alert.scope === "market") return Number.MAX_VALUE;
+  const expected = alert.from_bp + (alert.market_bp ?? 0);
+  return Math.abs(alert.to_bp - expected) / Math.max(Math.abs(expected), 1);
 }
 
 function route() {
@@ -84,7 +95,10 @@ search.addEventListener("input", () => {
   byId("panes").firstElementChild.click();
   table.search(search.value);
 });
-onChoice(byId("panes"), (pane) => (byId("market").dataset.pane = pane));
+onChoice(byId("panes"), (pane) => {
+  byId("market").dataset.pane = pane;
+  draw();
+});
 onChoice(byId("alert-filter"), (filter) => {
   alertFilter = filter;
   drawAlertList();

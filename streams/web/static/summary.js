@@ -9,20 +9,34 @@ function median(values) {
   return sorted.length ? (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2 : null;
 }
 
-export function drawSummary(market) {
-  const rows = [...market.issuers.values()];
+function indexFigures(index) {
+  const change = (days) => span(direction(index[`change_${days}d_bp`], 0.05), signed(index[`change_${days}d_bp`]));
+  return [
+    figure("Index 5y", bp(index.spread_bp), "bp"),
+    figure("Index Δ 1d / 20d", element("span", {}, change(1), span("faint", " / "), change(20))),
+  ];
+}
+
+export function drawSummary(board) {
+  const rows = [...board.issuers.values()];
   const fresh = rows.filter((row) => !row.stale);
-  const defined = (field) => fresh.map((row) => row[field]).filter((value) => value != null);
+  const traded = fresh.filter((row) => !row.mark);
+  const defined = (field) => traded.map((row) => row[field]).filter((value) => value != null);
   const changes = defined("change_1d_bp");
   const change = median(changes);
   const moved = (way) => span(way, number(changes.filter((value) => direction(value) === way).length));
-  const open = [...market.alerts.values()].filter(isOpen).length;
-  const stale = rows.length - fresh.length;
-  fill(byId("summary"), [
+  const open = [...board.alerts.values()].filter(isOpen).length;
+  const count = (noun, many) => many && `${number(many)} ${noun}`;
+  const quiet = [count("marked", rows.filter((row) => row.mark).length), count("stale", rows.length - fresh.length)];
+  const index = board.groups.get("all");
+  const medians = [
     figure(`Median ${years(rows[0]?.tenor ?? 5)}`, bp(median(defined("spread_bp"))), "bp"),
     figure("Median 1d", span(direction(change, 0.05), signed(change)), "bp"),
+  ];
+  fill(byId("summary"), [
+    ...(index?.spread_bp == null ? medians : indexFigures(index)),
     figure("Wider / tighter", element("span", {}, moved("wider"), span("faint", " / "), moved("tighter"))),
-    figure("Issuers", number(rows.length), stale ? `${number(stale)} stale` : null),
+    figure("Issuers", number(rows.length), quiet.filter(Boolean).join(", ")),
     figure("Traded today", number(rows.filter((row) => row.age_days === 0).length)),
     figure("Open alerts", span(open ? "wider" : "", number(open))),
   ]);

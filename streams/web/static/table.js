@@ -1,4 +1,4 @@
-// The market table. Only the rows in view exist, so its cost hardly depends on the number of issuers.
+// The table of issuers. Only the rows in view exist, so its cost hardly depends on the number of issuers.
 
 import { columnsFor } from "./columns.js";
 import { element, issuerLink, notice } from "./dom.js";
@@ -7,8 +7,8 @@ import { isOpen } from "./feed.js";
 const SPARE_ROWS = 6;
 const HOLD_MS = 2500; // rows keep their places for this long after the user aims at one
 
-export class MarketTable {
-  #root; #head; #rows; #market;
+export class IssuerTable {
+  #root; #head; #rows; #board;
   #columns = [];
   #tenors = null;
   #sort = { id: "change1", ascending: false };
@@ -18,11 +18,11 @@ export class MarketTable {
   #heldUntil = 0;
   #alerting = new Set();
 
-  constructor(root, market) {
+  constructor(root, board) {
     this.#root = root;
     this.#head = root.querySelector(".head");
     this.#rows = root.querySelector(".rows");
-    this.#market = market;
+    this.#board = board;
     root.addEventListener("scroll", () => this.#drawRows(), { passive: true });
     new ResizeObserver(() => this.#drawRows()).observe(root);
     this.#rows.addEventListener("pointermove", ({ movementX, movementY }) => (movementX || movementY) && this.#hold());
@@ -60,7 +60,7 @@ export class MarketTable {
   }
 
   draw() {
-    const { issuers, alerts, freshness } = this.#market;
+    const { issuers, alerts, freshness } = this.#board;
     const sample = issuers.values().next().value ?? { tenor: 5, tenors: [] };
     if (String(sample.tenors) !== this.#tenors) this.#layOut(sample);
     const held = performance.now() < this.#heldUntil;
@@ -89,7 +89,7 @@ export class MarketTable {
     const { value } = this.#columns.find(({ id }) => id === this.#sort.id) ?? this.#columns[0];
     const sign = this.#sort.ascending ? 1 : -1;
     const compare = (a, b) => (a > b) - (a < b);
-    return [...this.#market.issuers.values()]
+    return [...this.#board.issuers.values()]
       .filter((row) => row.issuer.toLowerCase().includes(this.#query))
       .map((row) => ({ name: row.issuer, key: value(row) ?? null }))
       .sort((a, b) => (a.key === null) - (b.key === null) || sign * compare(a.key, b.key) || compare(a.name, b.name))
@@ -134,17 +134,18 @@ export class MarketTable {
   }
 
   #emptyRow() {
-    const cell = ({ id, content }) => element("div", { role: "cell", "data-column": id }, content?.());
+    const cell = ({ id, content }) => element("div", { role: "cell", "data-column": id }, ...(content?.() ?? []));
     return element("div", { class: "row", role: "row" }, ...this.#columns.map(cell));
   }
 
   #drawRow(slot, name, position) {
-    const row = this.#market.issuers.get(name);
+    const row = this.#board.issuers.get(name);
     if (!row) return;
     slot.ariaRowIndex = position + 2;
     slot.classList.toggle("selected", name === this.#selected);
     slot.classList.toggle("alerting", this.#alerting.has(name));
     slot.classList.toggle("stale-row", row.stale);
+    slot.classList.toggle("marked-row", row.mark != null);
     if (slot.drawn === row) return;
     slot.drawn = row;
     this.#columns.forEach((column, index) => column.draw(slot.children[index], row));

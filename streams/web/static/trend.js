@@ -11,12 +11,13 @@ export function trendLine() {
   svg.setAttribute("viewBox", `0 0 ${WIDTH} ${HEIGHT}`);
   svg.setAttribute("preserveAspectRatio", "none");
   svg.setAttribute("aria-hidden", "true");
-  svg.append(document.createElementNS(SVG, "path"));
+  svg.append(document.createElementNS(SVG, "path"), document.createElementNS(SVG, "path"));
   return svg;
 }
 
-export function drawTrend(svg, values) {
-  const known = values.filter((value) => value != null);
+/** A dashed line leads from the last of `values` to the `mark`, if there is one. */
+export function drawTrend(svg, values, mark) {
+  const known = [...values, mark].filter((value) => value != null);
   const [low, high] = [Math.min(...known), Math.max(...known)];
   const least = Math.max(5, LEAST_RANGE * Math.abs(high));
   const scale = (HEIGHT - 3) / Math.max(high - low, least);
@@ -26,5 +27,7 @@ export function drawTrend(svg, values) {
   };
   const points = values.flatMap((value, index) => (value == null ? [] : [point(value, index)]));
   svg.firstChild.setAttribute("d", points.length ? `M${points.join("L")}h0` : "");
+  const carried = mark == null ? [] : [...points.slice(-1), point(mark, values.length - 1)];
+  svg.lastChild.setAttribute("d", carried.length ? `M${carried.join("L")}h0` : "");
   svg.setAttribute("class", `trend ${known.length ? direction(known.at(-1) - known[0], least) : ""}`);
 }

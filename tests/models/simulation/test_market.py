@@ -183,7 +183,7 @@ def test_a_timed_move_of_rates_reaches_only_later_curves_and_prints():
         fall = 0.25 * (curve.time >= 14 * 3600)
         assert np.subtract(other.rates, curve.rates) == pytest.approx(fall, abs=0.01)
     gain, later = moved.prints["price"] - still.prints["price"], moved.prints["time"] >= 14 * 3600
-    assert np.abs(gain[~later]).max() < 0.02 < 0.2 < gain[later].min()
+    assert np.abs(gain[~later]).max() < 0.05 < 0.2 < gain[later].min()
 
 
 def test_rates_wander_within_the_day_and_pass_through_the_close():

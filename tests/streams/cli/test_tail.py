@@ -8,6 +8,7 @@ from streams.kafka.readable import json_line, readable_line
 from streams.kafka.topics import Topics, ensure_topics
 from streams.settings import Settings
 from tests.commands import COMMAND, refusal, run
+from tests.streams.web.made_market import index, mark
 from tests.topic_io import send
 
 ODD_NAME = "[bold]Acme[/bold]\x1b[2J\x9b\n"
@@ -34,6 +35,27 @@ def test_a_curve_shows_its_spreads_bands_and_extrapolated_tenors():
     assert words == "2024-03-01 Acme final 5y 101 ±10 30y 150* bp prints 12, bonds 3"
 
 
+@pytest.mark.parametrize(
+    ("kind", "message", "line"),
+    [
+        (
+            "spreads",
+            curve("A", upper_bp=[131.2, None], seniority="secured"),
+            "5y 101 -10/+30 30y 150* bp prints 12, bonds 3, secured",
+        ),
+        (
+            "marks",
+            mark("A", "2024-03-01", 100, 1, last_traded="2024-02-27"),
+            "2y 80 ±5 5y 100 ±5 10y 120 ±5 bp mark, last traded 2024-02-27",
+        ),
+        ("market", index("2024-03-01", 123.44, 1, group="A"), "5y 123.4 bp issuers 9"),
+        ("market", index("2024-03-01", None, 1, group="A"), "too few to tell issuers 9"),
+    ],
+)
+def test_a_skewed_band_a_tier_a_mark_and_the_index_are_told(kind, message, line):
+    assert " ".join(readable_line(kind, message).split()) == f"2024-03-01 A final {line}"
+
+
 def test_a_withdrawn_curve_shows_no_numbers():
     line = readable_line("spreads", curve("Acme", status="withdrawn", spread_bp=[None, None]))
     assert line.split() == ["2024-03-01", "Acme", "withdrawn"]
@@ -47,7 +69,7 @@ def test_control_characters_and_markup_stay_text():
 
 
 @pytest.mark.parametrize("value", [None, b"\xff\x1b", b"[1]", b"{}", b"7", curve(None)])
-@pytest.mark.parametrize("kind", ["spreads", "alerts", "rejects"])
+@pytest.mark.parametrize("kind", ["spreads", "alerts", "rejects", "market", "marks"])
 def test_a_foreign_message_is_shown_and_stops_nothing(kind, value):
     assert readable_line(kind, value).startswith("unreadable")
     json.loads(json_line(value))

@@ -12,7 +12,9 @@ from tests.streams.web.made_market import (
     MemoryView,
     alert,
     curve,
+    mark,
     quote,
+    sell_off,
     site,
     take,
     withdrawal,
@@ -84,6 +86,32 @@ async def test_curve_and_history_leave_out_a_withdrawn_day():
 
 
 @in_event_loop
+async def test_the_index_the_marks_and_the_movers_net_of_the_market():
+    async with site(sell_off()) as (client, _):
+        groups = (await get(client, "/api/market"))["groups"]
+        history = await get(client, "/api/market/history")
+        (quiet,) = (await get(client, "/api/marks"))["marks"]
+        movers = (await get(client, "/api/issuers", sort="net_1d_bp"))["issuers"]
+        assert (await get(client, "/api/marks", issuer="Along"))["marks"] == []
+    assert [(row["group"], row["spread_bp"]) for row in groups] == [("all", 140), ("sector:<b>", 500)]
+    assert (history["dates"], history["spread_bp"]) == ([MON, TUE, WED], [40, 90, 140])
+    assert quiet | {"schema": 1} == json.loads(mark("Quiet", WED, 340, 1))
+    assert [row["issuer"] for row in movers] == ["Worse", "Along", "Quiet"]
+
+
+@in_event_loop
+async def test_a_path_has_the_last_curve_of_each_minute_of_the_newest_day_and_forgets_a_cancelled_end():
+    times = [(MON, "16:00:00"), *((TUE, time) for time in ("09:00:01", "09:00:59", "13:30:00", "11:05:00"))]
+    curves = [
+        curve("A", day, 100 + n, n, "provisional", last_print_time=at) for n, (day, at) in enumerate(times)
+    ]
+    revision = curve("A", MON, 1, 9, "revised", last_print_time="08:00:00")
+    async with site(take(Board(400), *curves, revision)) as (client, _):
+        path = await get(client, "/api/path", issuer="A")
+    assert (path["date"], path["times"], path["spread_bp"]) == (TUE, ["09:00", "11:05"], [102, 104])
+
+
+@in_event_loop
 async def test_a_bond_under_the_curve_is_rich_and_is_found_by_isin_too():
     async with site(*market()) as (client, _):
         short, long = (await get(client, "/api/bonds", issuer="Acme"))["bonds"]
@@ -126,6 +154,7 @@ async def test_an_issuer_may_have_any_name():
         ("/api/curve", {"issuer": "acme"}, 404, "no curve for issuer 'acme'"),
         ("/api/history", {"issuer": "Acme", "tenor": "nan"}, 400, "one of 2, 5, 10"),
         ("/api/history", {"issuer": "Nobody"}, 404, "Nobody"),
+        ("/api/market/history", {}, 404, "no index for group 'all'"),
         ("/api/bonds", {"issuer": "Nobody"}, 404, "Nobody"),
         ("/api/issuers", {"limit": -1}, 400, "`limit`"),
         ("/api/issuers", {"srot": "issuer"}, 400, "unknown parameter `srot`"),

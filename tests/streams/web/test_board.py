@@ -5,9 +5,10 @@ import pytest
 
 from models.bonds.calendar import add_trading_days
 from models.days import iso, to_day
-from streams.web.alert_book import AlertBook, read_alert
+from streams.web.alert_book import AlertBook
 from streams.web.board import Board
 from streams.web.issuer_days import read_snapshot
+from streams.web.messages import read_alert
 from tests.streams.web.made_market import (
     FRI,
     MON,
@@ -18,6 +19,9 @@ from tests.streams.web.made_market import (
     alert,
     closed_day,
     curve,
+    index,
+    mark,
+    sell_off,
     take,
     withdrawal,
 )
@@ -102,8 +106,8 @@ def test_new_tenors_start_an_issuer_afresh():
 )
 def test_an_unreadable_message_is_counted_and_skipped(message):
     board = take(Board(400), message, curve("B", MON, 100, 1))
-    board.take_alert(message)
-    assert (board.freshness().unreadable, list(board.table.rows)) == (2, ["B"])
+    take(board, index=[message], marks=[message]).take_alert(message)
+    assert (board.freshness().unreadable, list(board.table.rows)) == (4, ["B"])
 
 
 def test_freshness_tells_the_age_of_the_feed_and_of_the_treasury_curve():
@@ -128,6 +132,40 @@ async def test_messages_from_before_the_snapshot_do_not_undo_it():
     take(board, curve("A", MON, 99, 21, "revised"), withdrawal("A", THU, 22))
     assert days_of(board, "A") == {MON: 99, WED: 103}
     assert board.table.newest["A"].spread_bp == [83, 103, 123]
+
+
+def test_moves_are_told_net_of_the_market_and_follow_a_revised_index():
+    board = sell_off()
+    assert [board.table.rows[name].net_1d_bp for name in ("Along", "Quiet", "Worse")] == [0, None, 600]
+    assert board.market.rows["all"].change_1d_bp == 50
+    take(board, index=[index(WED, 40, 4, "revised"), index(WED, 140, 3)])
+    assert board.table.rows["Along"].net_1d_bp == 200
+    take(board, index=[index(WED, None, 5, "revised")])
+    assert board.table.rows["Along"].net_1d_bp is None
+
+
+def test_a_mark_stands_beside_the_last_curve_until_the_issuer_trades():
+    board = sell_off()
+    row = board.table.rows["Quiet"]
+    assert (str(row.date), row.spread_bp, row.mark.spread_bp, row.mark.change_1d_bp) == (MON, 140, 340, 100)
+    take(board, marks=[mark("Quiet", THU, 350, 2, "provisional"), mark("Quiet", THU, None, 3, "withdrawn")])
+    assert str(board.table.rows["Quiet"].mark.date) == WED
+    assert take(board, curve("Quiet", WED, 300, 2)).table.rows["Quiet"].mark is None
+
+
+def test_a_mark_that_is_no_longer_renewed_gives_way_to_a_stale_row():
+    later = [curve(name, "2024-03-11", 1, 9) for name in ("Along", "Worse")]
+    row = take(sell_off(), *later).table.rows["Quiet"]
+    assert (row.mark, row.stale) == (None, True)
+
+
+def test_the_index_shows_its_last_close_until_enough_have_traded_and_drops_a_withdrawn_group():
+    news = [index(THU, None, 4, "provisional"), index(WED, None, 2, "withdrawn", "sector:<b>")]
+    board = take(sell_off(), index=news)
+    assert [(row.group, str(row.date), row.spread_bp) for row in board.market.rows.values()] == [
+        ("all", WED, 140)
+    ]
+    assert take(board, index=[index(THU, None, 5)]).market.rows["all"].spread_bp is None
 
 
 def test_an_alert_shows_its_latest_status_whatever_repeats():

@@ -4,16 +4,17 @@ from contextlib import ExitStack, asynccontextmanager
 
 import pytest
 import redis
+from aiokafka.admin import NewTopic
 
 from streams.demo import servers
 from streams.demo.processes import free_port
 from streams.errors import UserError
-from streams.kafka.connection import producer
+from streams.kafka.connection import admin, producer
 from streams.kafka.topics import Topics, ensure_topics
 from streams.settings import Settings
 from streams.web import feed
 from streams.web.board import Board
-from tests.streams.web.made_market import MON, TUE, MemoryView, alert, curve
+from tests.streams.web.made_market import MON, TUE, MemoryView, alert, curve, index, mark
 from tests.streams.web.running import in_event_loop, until
 
 
@@ -26,7 +27,7 @@ def settings(broker, prefix, monkeypatch):
 async def send(settings, topic, *messages):
     async with producer(settings) as client:
         for message in messages:
-            key = json.loads(message)["issuer"].encode()
+            key = json.loads(message).get("issuer", "all").encode()
             await client.send_and_wait(getattr(Topics(settings.prefix), topic), message, key)
 
 
@@ -66,6 +67,22 @@ async def test_it_waits_for_a_worker_to_make_the_topics(settings):
         await ensure_topics(settings)
         await until(lambda: board.freshness().broker)
         assert list(board.table.rows) == ["A"]
+
+
+@in_event_loop
+async def test_without_the_markets_topics_it_serves_and_says_so_until_they_come(settings, monkeypatch):
+    monkeypatch.setattr(feed, "PROBE_SECONDS", 0.05)
+    topics = Topics(settings.prefix)
+    async with admin(settings) as client:
+        await client.create_topics([NewTopic(name, 1, 1) for name in (topics.spreads, topics.alerts)])
+    async with fed(settings, MemoryView([curve("A", MON, 100, 1)], index=[index(MON, 90, 1)])) as board:
+        assert (board.freshness().broker, list(board.table.rows)) == (True, ["A"])
+        assert (board.freshness().missing_topics, board.market.rows) == ([topics.market, topics.marks], {})
+        await ensure_topics(settings)
+        await until(lambda: not board.freshness().missing_topics)
+        await send(settings, "market", index(TUE, 95, 2))
+        await send(settings, "marks", mark("A", TUE, 106, 1))
+        await until(lambda: board.market.rows["all"].change_1d_bp == 5 and board.table.rows["A"].mark)
 
 
 @in_event_loop

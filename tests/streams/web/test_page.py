@@ -10,10 +10,12 @@ from tests.streams.web.made_market import (
     FRI,
     MON,
     THU,
+    WED,
     MemoryView,
     alert,
     curve,
     quote,
+    sell_off,
     site,
     take,
     withdrawal,
@@ -63,6 +65,8 @@ async def test_a_large_table_draws_only_what_is_in_view_and_sorts_searches_and_m
         take(board, withdrawal("N0049", FRI, 3))
         await expect(page.locator(".rows .row", has_text="N0049")).to_contain_text("1d old100.0")
 
+        board.missing_topics = ["p.market", "p.marks"]
+        await expect(page.locator("#index-problem")).to_contain_text("lacks p.market and p.marks")
         board.problem = "Cannot connect to Kafka"
         await expect(page.locator("#outage")).to_contain_text("not updating. Cannot connect to Kafka")
         board.problem = None
@@ -72,6 +76,33 @@ async def test_a_large_table_draws_only_what_is_in_view_and_sorts_searches_and_m
         chosen = await page.locator(".selected a").inner_text()
         await page.keyboard.press("Enter")
         await expect(page.locator("h1")).to_have_text(chosen)
+
+
+@in_event_loop
+async def test_a_sell_off_shows_the_index_the_marks_the_movers_and_the_markets_part():
+    board = sell_off()
+    board.take_alert(alert("m", "(market)", "raised", 1, WED, scope="market"))
+    board.take_alert(alert("x", "Along", "raised", 2, WED, market_bp=120))
+    async with shown(board) as page:
+        await expect(page.locator(".marked-row")).to_contain_text("Quietmark 2d340.0335 – 345+100.0")
+        await expect(page.locator("#alerts li").first).to_contain_text("The whole market")
+        await expect(page.locator("#alerts .parts")).to_have_text("market +120, own +10")
+        await page.get_by_role("button", name="1d", exact=True).click()
+        await expect(page.locator("#movers li")).to_have_text(["Worse+600 bp+176%"])
+        await expect(page.locator("#index-chart .point")).to_have_count(3)
+        await page.locator("#groups button", has_text="<b>").click()
+        await expect(page.locator("#index-chart .point")).to_have_count(1)
+
+        await page.locator(".marked-row").click()
+        await expect(page.locator("#issuer-figures")).to_contain_text("5y mark340.0")
+        await page.go_back()
+        take(
+            board, curve("Worse", WED, 14_000, 3, "revised", seniority="secured", last_print_time="10:00:00")
+        )
+        await page.locator("#movers a").click()
+        await expect(page.locator("#issuer-facts .tier")).to_have_text("secured debt")
+        await expect(page.locator("#path-chart .point")).to_have_count(1)
+        await expect(page.locator("#history-chart .ytick").first).to_have_text("200")  # a log axis
 
 
 @in_event_loop
