@@ -122,7 +122,7 @@ class Estimator:
 
             if self._plain:
                 columns[:, eligible] = fair(np.arange(len(terms)), terms)
-                columns[:, eligible[to_worst(terms, columns[0, eligible], day).called]] = np.nan
+                columns[:, eligible[to_worst(terms, columns[0, eligible], day, plain=True).called]] = np.nan
             else:
                 columns[:, eligible] = prices_to_worst(terms, day, fair)
         return Prices(*columns)
@@ -141,7 +141,8 @@ class Estimator:
         prices = self.price(states, bonds, rows, day, treasury, carry)
         fair_z_bp, curve_z_bp = np.full((2, len(rows)), np.nan)
         if len(priced := np.flatnonzero(np.isfinite(prices.price))):
-            terms = to_worst(bonds.terms.take(np.asarray(rows)[priced]), prices.price[priced], day).terms
+            terms = bonds.terms.take(np.asarray(rows)[priced])
+            terms = to_worst(terms, prices.price[priced], day, plain=self._plain).terms
             flows = cash_flows(terms, day, zero_curve(treasury))
             terms["key"], terms["amount"] = _NO_BOND, 0  # an ordinary bond that has never traded
             on_curve = self._fair(states, priced, terms, day, treasury, carry)[0]

@@ -106,7 +106,9 @@ def bond_days(
         left_out[used] = np.repeat(verdicts, observed.prints)
 
 
-def restated_prices(prints: Records, terms: Records, rows: Ints, curves: DayCurves, target: Ints) -> Floats:
+def restated_prices(
+    prints: Records, terms: Records, rows: Ints, curves: DayCurves, target: Ints, plain: bool = False
+) -> Floats:
     """Each print's price at the same Z-spread, with the standard settlement and on curve `target[i]`.
 
     Print i is of the bond `terms[rows[i]]`.
@@ -115,7 +117,7 @@ def restated_prices(prints: Records, terms: Records, rows: Ints, curves: DayCurv
     own, standard = curves.covering(prints["time"]), settlement_day(day)
     is_odd = (settlement != NO_DAY) & (settlement != standard)
     if len(moving := np.flatnonzero(is_odd | (own != target))):
-        valued = to_worst(terms.take(rows[moving]), prices[moving], day).terms
+        valued = to_worst(terms.take(rows[moving]), prices[moving], day, plain=plain).terms
         flows = as_traded = payments(valued, day)
         if is_odd.any():
             as_traded = payments(valued, day, np.where(is_odd, settlement, standard)[moving].astype(np.int64))
@@ -150,12 +152,14 @@ def _reduce(
         curves.covering(np.maximum.reduceat(latest, starts[:-1])),
     )
     curve = np.repeat(issuer_curve, np.diff(starts)) if per_issuer else own_curve
-    prints["price"] = restated_prices(prints, bonds.terms, print_rows, curves, np.repeat(curve, counts))
+    prints["price"] = restated_prices(
+        prints, bonds.terms, print_rows, curves, np.repeat(curve, counts), plain
+    )
 
     terms = bonds.terms.take(rows)
     years = (terms["maturity"] - day) / DAYS_A_YEAR
     price, scatter, one_sided, time, volume = mid_prices(prints, print_starts, years)
-    worst = to_worst(terms, price, day)
+    worst = to_worst(terms, price, day, plain=plain)
     flows = _discounted(payments(worst.terms, day), curves, curve)
     z, duration = z_spreads(flows, price)
 

@@ -1,18 +1,31 @@
-"""Treasury curves: the Treasury's par yields, FRED's series, and Gürkaynak-Sack-Wright's parameters."""
+"""Treasury curves: par yields from the Treasury, FRED or H.15, and Gürkaynak-Sack-Wright's parameters."""
 
+import re
 from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import polars as pl
 
 from models.arrays import Floats
-from models.days import iso
+from models.treasury.history import TreasuryHistory
 from models.treasury.quote import TreasuryQuote
 from streams.errors import UserError
+from streams.rules.treasury import (
+    NINES,
+    REAL_YIELDS,
+    BadCurve,
+    check_curve,
+    fullest_curve,
+    judge_curve,
+    look_like_fractions,
+)
 from streams.tables.audit import Audit
 from streams.tables.cells import CellReader, Cells
 from streams.tables.header import Layout
+from streams.tables.moments import moments
 from streams.tables.options import ReadOptions
 from streams.tables.table import open_tables
 
@@ -20,12 +33,20 @@ _KIND = "treasury"
 _MONTHS = {f"{n} Mo": n for n in (1, 1.5, 2, 3, 4, 6, 9)}
 _YEARS = {f"{n} Yr": n for n in (10, *range(1, 10), *range(11, 31), 40, 50)}
 _TENORS = {field: float(n) for field, n in _YEARS.items()} | {field: n / 12 for field, n in _MONTHS.items()}
+_REAL_HEADERS = " ".join(f"dfii{n} tc{n}year riflgfcy{n:02}xiinb" for n in (5, 7, 10, 20, 30))
 _PAR = Layout(
     "par yields",
-    {"date": "observationdate newdate"}
-    | {field: f"{n}month {n}months {n}mos {n}m dgs{n}mo bc{n}month" for field, n in _MONTHS.items()}
-    | {field: f"{n}year {n}years {n}yrs {n}y dgs{n} bc{n}year" for field, n in _YEARS.items()},
-    required=["date", "|".join(_TENORS)],
+    {"date": "observationdate newdate timeperiod timestamp datetime", "time": "", "real yield": _REAL_HEADERS}
+    | {
+        field: f"{n}month {n}months {n}mos {n}m dgs{n}mo bc{n}month riflgfcm{n:02}nb"
+        for field, n in _MONTHS.items()
+    }
+    | {"1.5 Mo": "1.5month 1.5months 1.5mos 1.5m bc15month"}  # the feed's BC_1_5MONTH
+    | {
+        field: f"{n}year {n}years {n}yrs {n}y dgs{n} bc{n}year riflgfcy{n:02}nb"
+        for field, n in _YEARS.items()
+    },
+    required=["date", "|".join([*_TENORS, "real yield"])],
     numbers=list(_TENORS),
     dates=["date"],
     month_first=True,
@@ -41,34 +62,41 @@ _SVENSSON = Layout(
     month_first=True,
 )
 _ZERO_TENORS = (1 / 12, 0.25, 0.5, 0.75, *(n / 2 for n in range(2, 10)), *map(float, range(5, 31)))
-_LOWEST, _HIGHEST = -5.0, 30.0
-_OUT_OF_RANGE = f"a rate is not between {_LOWEST:g} and {_HIGHEST:g} percent"
-_NO_RATES = "no rates on that day"
-_SHORT_END, _LONG_END = 2.0, 10.0
+_CLOSE = 86_400  # the `time` of a curve that has none, so that it sorts last in its day
+_MOMENT = ["day", "time"]
+_FAULTS_SHOWN = 3
 
 
 def read_treasury(paths: Sequence[Path], options: ReadOptions, audit: Audit) -> list[TreasuryQuote]:
-    """A curve for each day, rising. Files may share out days or tenors; par yields win over zero rates."""
+    """The curves in order of day and time, each close last. Files may share out days or tenors."""
     par: list[pl.DataFrame] = []
     zero: list[pl.DataFrame] = []
+    real: list[str] = []
     for table in open_tables(paths, [_SVENSSON, _PAR], options, audit, _KIND):
-        if table.layout is _SVENSSON:
+        if _holds_real_yields(table):
+            real.append(table.name)
+        elif table.layout is _SVENSSON:
             zero += [_zero_rates(cells) for cells in table.batches()]
         elif frames := [_par_yields(cells) for cells in table.batches()]:
-            par.append(_in_percent(pl.concat(frames), table))
-    curves = {day: TreasuryQuote(day, tuple(t), tuple(r), "zero") for day, t, r in _by_day(zero, audit)}
-    par_curves = {day: TreasuryQuote(day, tuple(t), tuple(r)) for day, t, r in _by_day(par, audit)}
-    if both := curves.keys() & par_curves.keys():
-        audit.note(
-            f"{len(both):,} days have both par yields and Svensson parameters; the par yields were used."
-        )
-    if not (curves := curves | par_curves):
-        raise audit.nothing_usable(_KIND)
-    if (longest := max(curve.tenors[-1] for curve in curves.values())) < _LONG_END:
+            par.append(_in_percent(_latest_rows(pl.concat(frames), audit), table))
+    if real and not (par or zero):
+        raise UserError(f"{real[0]} holds {REAL_YIELDS}. Spreads need the nominal par yield curve.")
+    if real:
+        audit.note(f"Not read, since they hold {REAL_YIELDS}: {', '.join(real)}.")
+    curves = _Curves(audit)
+    curves.add(par, "par")
+    curves.add(zero, "zero")
+    if not (quotes := curves.accepted(in_percent=options.rate_unit is not None)):
+        raise UserError("\n".join([str(audit.nothing_usable(_KIND)), *curves.faults]))
+    for fault in curves.faults:
+        audit.note(fault)
+    if all(len(quote.tenors) == 1 for quote in quotes):
+        audit.note("The Treasury curves have too few tenors for a slope, so spreads at others are unsafe.")
+    elif (longest := max(quote.tenors[-1] for quote in quotes)) < 10:
         audit.note(
             f"The Treasury curves end at {longest:g} years, so the spreads of longer bonds are unsafe."
         )
-    return [curves[day] for day in sorted(curves)]
+    return quotes
 
 
 def svensson(parameters: Floats, tenors: Floats) -> Floats:
@@ -80,14 +108,24 @@ def svensson(parameters: Floats, tenors: Floats) -> Floats:
     return rates
 
 
+def _holds_real_yields(table: CellReader) -> bool:
+    """By the headers: the Treasury writes `5 YR` for real yields, and the Fed's TIPS curve has TIPSY05."""
+    if table.layout is _SVENSSON:
+        return any(cell.strip().upper().startswith("TIPSY") for cell in table.text.header.cells)
+    headers = [table.text.header_of(field) for field in _TENORS if field in table]
+    return len(headers) != 1 and all(re.fullmatch("(5|7|10|20|30) YR", header) for header in headers)
+
+
 def _par_yields(cells: Cells) -> pl.DataFrame:
-    day, rates = cells.day("date"), {}
+    day, time = moments(cells, "date", midnight_is_a_date=True)
+    time = cells.time("time").fill_null(time.replace(0, None))
+    rates = {}
     for field in (field for field in _TENORS if field in cells.table):
         rate = cells.number(field)
         if cells.table.options.rate_unit == "fraction":
-            rate = rate.zip_with(cells.has_percent_sign(field), (rate * 100).round(10))
+            rate = rate.zip_with(cells.has_percent_sign(field) | _is_nines(rate), (rate * 100).round(10))
         rates[str(_TENORS[field])] = rate
-    return _points(cells, day, pl.DataFrame(rates))
+    return _points(cells, day, time, pl.DataFrame(rates))
 
 
 def _zero_rates(cells: Cells) -> pl.DataFrame:
@@ -104,56 +142,118 @@ def _zero_rates(cells: Cells) -> pl.DataFrame:
     cells.refuse(stated & pl.Series(~complete), "a Svensson parameter is missing, or TAU1 is not positive")
     rates = np.full((len(given), len(_ZERO_TENORS)), np.nan)
     rates[complete] = svensson(parameters[complete], np.array(_ZERO_TENORS))
-    return _points(cells, day, pl.DataFrame(rates, list(map(str, _ZERO_TENORS)), orient="row").fill_nan(None))
+    columns = pl.DataFrame(rates, list(map(str, _ZERO_TENORS)), orient="row").fill_nan(None)
+    return _points(cells, day, day.clear(len(day)), columns)
 
 
-def _points(cells: Cells, day: pl.Series, rates: pl.DataFrame) -> pl.DataFrame:
-    """A row for each day and tenor, from a column for each tenor."""
+def _points(cells: Cells, day: pl.Series, time: pl.Series, rates: pl.DataFrame) -> pl.DataFrame:
+    """A row for each moment and tenor, from a column for each tenor."""
     cells.require(day, "date")
-    cells.refuse(
-        rates.select(pl.any_horizontal(~pl.all().is_between(_LOWEST, _HIGHEST))).to_series(), _OUT_OF_RANGE
-    )
-    rows = cells.accepted(day=day, **rates.to_dict())
-    points = rows.unpivot(
-        index=["day", "file", "line"], variable_name="tenor", value_name="rate"
-    ).drop_nulls()
-    cells.table.audit.skipped[_KIND][_NO_RATES] += len(rows) - points["line"].n_unique()
+    rows = cells.accepted(day=day, time=time.fill_null(_CLOSE), **rates.to_dict())
+    points = rows.unpivot(index=[*_MOMENT, "file", "line"], variable_name="tenor", value_name="rate")
+    points = points.drop_nulls()
+    cells.table.audit.skipped[_KIND]["no rates on that day"] += len(rows) - points["line"].n_unique()
     return points.cast({"tenor": pl.Float64})
 
 
+def _latest_rows(points: pl.DataFrame, audit: Audit) -> pl.DataFrame:
+    """As on the topic, a timed curve replaces an earlier one of the same second."""
+    kept = points.filter((pl.col("time") == _CLOSE) | (pl.col("line") == pl.col("line").max().over(_MOMENT)))
+    replaced = points["line"].n_unique() - kept["line"].n_unique()
+    audit.skipped[_KIND]["replaced by a later row of the same time"] += replaced
+    return kept
+
+
+def _is_nines(rates: pl.Series) -> pl.Series:
+    return rates.is_in([float(value) for value in NINES]).fill_null(False)
+
+
 def _in_percent(points: pl.DataFrame, table: CellReader) -> pl.DataFrame:
-    # Bills have yielded 0.01%, but no note of five years or more has closed below 0.19%.
-    long = points.filter(pl.col("tenor") >= 5)
-    if table.options.rate_unit is None and len(long) and (long["rate"] < 0.18).all():
-        raise UserError(
-            f"{table.name}, line {long['line'][0]}: Treasury rates such as {long['rate'][0]:g} look like "
-            "fractions. Give --rate-unit fraction if 0.05 means 5%, or --rate-unit percent."
-        )
+    given = points.filter(~_is_nines(points["rate"])).sort("tenor", "rate", descending=True)
+    if table.options.rate_unit is None and len(given):
+        rates = given["rate"].to_numpy()
+        if look_like_fractions(given["tenor"][0], rates.min(), rates.max()):
+            raise UserError(
+                f"{table.name}, line {given['line'][0]}: Treasury rates such as {rates[0]:g} look like "
+                "fractions. Give --rate-unit fraction if 0.05 means 5%, or --rate-unit percent."
+            )
     return points
 
 
-def _by_day(frames: list[pl.DataFrame], audit: Audit) -> list[tuple[int, list[float], list[float]]]:
-    if not sum(map(len, frames)):
-        return []
-    points = pl.concat(frames)
-    distinct = points.unique(["day", "tenor", "rate"], maintain_order=True).sort(
-        "day", "tenor", maintain_order=True
-    )
-    if len(clash := distinct.filter(pl.struct("day", "tenor").is_duplicated())):
-        first, second = clash.head(2).iter_rows(named=True)
-        raise UserError(
-            f"The {first['tenor']:.3g}-year Treasury rate of {iso(first['day'])} is {first['rate']:g} in "
-            f"{audit.place(first['file'], first['line'])}, but {second['rate']:g} in "
-            f"{audit.place(second['file'], second['line'])}. Remove one."
-        )
-    # Series that end on different days leave stumps, and a stump would be stretched over every maturity.
-    days = distinct.group_by("day", maintain_order=True).agg("tenor", "rate")
-    shortest, longest = pl.col("tenor").list.first(), pl.col("tenor").list.last()
-    whole = days.filter(
-        shortest < longest,
-        shortest <= shortest.min().clip(lower_bound=_SHORT_END),
-        longest >= longest.max().clip(upper_bound=_LONG_END),
-    )
-    stumps = points.join(whole, on="day", how="anti").unique(["file", "line"])
-    audit.reject(stumps, "too few tenors on that day to make a curve; give short and long ones")
-    return whole.rows()
+class _Curves:
+    """The points of all the files as curves, and the rules' verdicts on those as rejected rows."""
+
+    def __init__(self, audit: Audit) -> None:
+        self._audit = audit
+        self._quotes: dict[tuple[int, int], TreasuryQuote] = {}
+        self._rows: list[pl.DataFrame] = []
+        self.faults: list[str] = []  # the first few, in full
+
+    def add(self, frames: list[pl.DataFrame], kind: Literal["par", "zero"]) -> None:
+        """A moment that already has a curve keeps it."""
+        if not sum(map(len, frames)):
+            return
+        points = pl.concat(frames)
+        for rows in self._rows:
+            if len(both := points.join(rows, on=_MOMENT, how="semi")):
+                days = both["day"].n_unique()
+                self._audit.note(
+                    f"{days:,} days have both par yields and Svensson parameters; the par yields were used."
+                )
+                points = points.join(rows, on=_MOMENT, how="anti")
+        self._rows.append(points.select(*_MOMENT, "file", "line").unique())
+        distinct = points.unique([*_MOMENT, "tenor", "rate"], maintain_order=True)
+        distinct = distinct.sort(*_MOMENT, "tenor", maintain_order=True)
+        self._check_agree(distinct)
+        for day, time, tenors, rates in distinct.group_by(_MOMENT).agg("tenor", "rate").iter_rows():
+            self._quotes[day, time] = _quote(day, time, _shared(tuple(tenors)), rates, kind)
+
+    def accepted(self, in_percent: bool) -> list[TreasuryQuote]:
+        faults: dict[tuple[int, int], BadCurve] = {}
+        for moment, quote in self._quotes.items():
+            try:
+                check_curve(quote, in_percent)
+            except BadCurve as fault:
+                faults[moment] = fault
+        sound = {moment: self._quotes[moment] for moment in sorted(self._quotes.keys() - faults.keys())}
+        known, fullest, accepted = TreasuryHistory(), fullest_curve(sound.values()), []
+        for moment, quote in sound.items():
+            verdict = judge_curve(quote, known, fullest)
+            if verdict.fault:
+                faults[moment] = verdict.fault
+            if verdict.quote:
+                known.put(verdict.quote)
+                known.drop_timed(quote.day - 1)
+                accepted.append(verdict.quote)
+        self._reject(faults)
+        return accepted
+
+    def _reject(self, faults: dict[tuple[int, int], BadCurve]) -> None:
+        if faults:
+            schema = pl.Schema({"day": pl.Int32, "time": pl.Int32, "kind": pl.String})
+            kinds = pl.DataFrame([(*at, fault.kind) for at, fault in faults.items()], schema, orient="row")
+            self._audit.reject(pl.concat(self._rows).join(kinds, on=_MOMENT), pl.col("kind"))
+        first = sorted(faults)[:_FAULTS_SHOWN]
+        self.faults = [f"In the Treasury curve of {self._quotes[at].moment}, {faults[at]}." for at in first]
+
+    def _check_agree(self, distinct: pl.DataFrame) -> None:
+        if len(clash := distinct.filter(pl.struct(*_MOMENT, "tenor").is_duplicated())):
+            first, second = clash.head(2).iter_rows(named=True)
+            moment, place = _quote(first["day"], first["time"], (), [], "par").moment, self._audit.place
+            raise UserError(
+                f"The {first['tenor']:.3g}-year Treasury rate of {moment} is {first['rate']:g} in "
+                f"{place(first['file'], first['line'])}, but {second['rate']:g} in "
+                f"{place(second['file'], second['line'])}. Remove one."
+            )
+
+
+@lru_cache(maxsize=64)
+def _shared(tenors: tuple[float, ...]) -> tuple[float, ...]:
+    """One copy for the many curves that have these tenors."""
+    return tenors
+
+
+def _quote(
+    day: int, time: int, tenors: tuple[float, ...], rates: list[float], kind: Literal["par", "zero"]
+) -> TreasuryQuote:
+    return TreasuryQuote(day, tenors, tuple(rates), kind, None if time == _CLOSE else time)

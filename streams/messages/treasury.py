@@ -2,22 +2,25 @@
 
 import math
 import re
-from datetime import datetime
+from contextlib import suppress
+from datetime import date, datetime, time
+from functools import lru_cache
 from typing import Literal
 
 import orjson
 
 from models.days import iso, to_day
-from models.treasury.curve import zero_curve
 from models.treasury.quote import TreasuryQuote
+from streams.new_york import NEW_YORK
+from streams.rules.treasury import check_curve
 
 _COLUMN = re.compile(r"(\d+(?:\.\d+)?) ?(mo|month|yr|year)s?")
 _ARRAYS = {"par": "par_yields", "zero": "zero_rates"}
-_LOWEST, _HIGHEST = -5, 30  # percent
 
 
 def treasury_message(quote: TreasuryQuote) -> bytes:
-    return orjson.dumps({"date": iso(quote.day), "tenors": quote.tenors, _ARRAYS[quote.kind]: quote.rates})
+    moment = {"date": iso(quote.day)} | ({"time": quote.clock} if quote.clock else {})
+    return orjson.dumps(moment | {"tenors": quote.tenors, _ARRAYS[quote.kind]: quote.rates})
 
 
 def parse_treasury(message: dict[str, object]) -> TreasuryQuote:
@@ -27,19 +30,10 @@ def parse_treasury(message: dict[str, object]) -> TreasuryQuote:
     rates = {tenor: _number(name, rate) for tenor, name, rate in points if rate not in (None, "")}
     if not rates:
         raise ValueError('no rates: give columns such as "5 Yr", or `tenors` and `par_yields`')
-    for tenor, rate in rates.items():
-        if not 0 < tenor <= 100:
-            raise ValueError(f"a tenor of {tenor:g} is not between 0 and 100 years")
-        if not _LOWEST <= rate <= _HIGHEST:
-            raise ValueError(
-                f"the rate at {tenor:g} years is {rate:g}; rates are in percent, from {_LOWEST} to {_HIGHEST}"
-            )
-    tenors = tuple(sorted(rates))
-    if tenors[-1] >= 10 and all(0 < rate < 0.2 for rate in rates.values()):
-        raise ValueError("every rate is below 0.2, so they look like fractions; rates are in percent")
+    tenors, (day, seconds) = tuple(sorted(rates)), _moment(fields)
     kind: Literal["par", "zero"] = "zero" if "zero_rates" in fields else "par"
-    quote = TreasuryQuote(_date(fields.get("date")), tenors, tuple(rates[tenor] for tenor in tenors), kind)
-    zero_curve(quote)
+    quote = TreasuryQuote(day, tenors, tuple(rates[tenor] for tenor in tenors), kind, seconds)
+    check_curve(quote)
     return quote
 
 
@@ -70,10 +64,37 @@ def _number(name: str, value: object) -> float:
     return number
 
 
-def _date(value: object) -> int:
-    for layout in ("%Y-%m-%d", "%m/%d/%Y", "%m/%d/%y"):
+def _moment(fields: dict[str, object]) -> tuple[int, int | None]:
+    """The day and the time in New York. Midnight in `date` is how many tools write a plain date."""
+    text, given = str(fields.get("date", fields.get("timestamp"))), fields.get("time")
+    dated, *rest = re.split("[T ]", text, maxsplit=1)
+    try:
+        day, clock = _date(dated), _clock(rest[0]) if rest else time.min
+    except ValueError:
+        raise ValueError(
+            f"`date` is {text[:40]!r}, not a date like 2024-01-31 or 2024-01-31T14:00:05"
+        ) from None
+    if has_time := given not in (None, ""):
         try:
-            return to_day(datetime.strptime(str(value), layout).date())
+            clock = _clock(str(given))
         except ValueError:
-            continue
-    raise ValueError(f"`date` is {str(value)[:40]!r}, not a date like 2024-01-31")
+            raise ValueError(f"`time` is {str(given)[:40]!r}, not a time like 14:00:05") from None
+    moment = datetime.combine(day, clock)
+    if moment.tzinfo and (has_time or moment.time() != time.min):
+        moment = moment.astimezone(NEW_YORK)
+    seconds = moment.hour * 3600 + moment.minute * 60 + moment.second
+    return to_day(moment.date()), seconds if seconds or has_time else None
+
+
+@lru_cache(maxsize=64)
+def _date(text: str) -> date:
+    for layout in "%Y-%m-%d", "%m/%d/%Y":
+        with suppress(ValueError):
+            return datetime.strptime(text, layout).date()
+    return datetime.strptime(text, "%m/%d/%y").date()
+
+
+def _clock(text: str) -> time:
+    if not (hour := re.match(r"\d\d?(?=:)", text)):  # to `fromisoformat`, 1400 and 14 are times as well
+        raise ValueError(text)
+    return time.fromisoformat(hour[0].zfill(2) + text[hour.end() :])

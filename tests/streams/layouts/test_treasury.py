@@ -54,9 +54,10 @@ def test_fred_series_join_across_files_and_a_stump_of_a_curve_is_rejected(files)
     assert "2 removed: no rates on that day" in result.summary
 
 
-def test_one_series_is_not_a_curve(files):
-    with pytest.raises(UserError, match="too few tenors"):
-        files.treasury("DATE,DGS10\n2023-09-01,4.2\n")
+def test_one_series_alone_is_used_with_a_warning(files):
+    result = files.treasury("DATE,DGS10\n2023-09-01,4.2\n")
+    assert result.value[0].rates == (4.2,)
+    assert "too few tenors" in result.summary
 
 
 def test_svensson_parameters_give_zero_rates(files):
