@@ -91,14 +91,15 @@ def restore_checkpoint(stored: Mapping[str, bytes], reference: Reference, needed
 class CheckpointWriter:
     """Writes only the days that changed. A topic of closes alone is quick to read, and gets none."""
 
-    def __init__(self, stored: Mapping[str, bytes]) -> None:
+    def __init__(self, stored: Mapping[str, bytes], revision_days: int) -> None:
+        self._most_days = 2 * revision_days + 14  # more are held only during a rebuild, and soon let go
         contents = _unpack(stored[_FIELD], type=_Checkpoint) if _FIELD in stored else None
         self._messages = sum(contents.offsets.values()) if contents else 0
         self._digests = contents.digests if contents else {}
 
     def changes(self, reference: Reference) -> Changes:
         history, messages = reference.treasury, sum(reference.treasury_offsets.values())
-        if messages < self._messages + _MESSAGES_BETWEEN or not history.last_timed:
+        if messages < self._messages + _MESSAGES_BETWEEN or not 0 < len(history.timed) <= self._most_days:
             return {}
         digests = {day: log.curves.digest for day, log in history.timed.items()}
         changes: Changes = {("state", f"timed:{day}"): None for day in self._digests.keys() - digests.keys()}

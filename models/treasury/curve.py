@@ -30,10 +30,6 @@ class ZeroCurve:
     def zero(self, t: ArrayLike) -> Floats:
         return np.asarray(np.interp(np.asarray(t, dtype=np.float64), self.times, self.zeros))
 
-    def discount(self, time: Floats, amount: Floats) -> Floats:
-        starts, only = np.array([0, len(time)]), np.zeros(1, np.int64)
-        return discount_each(starts, time, amount, self.times[None], self.zeros[None], only)
-
 
 @lru_cache(maxsize=512)
 def zero_curve(quote: TreasuryQuote) -> ZeroCurve:

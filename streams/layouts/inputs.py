@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from models.arrays import Records
 from models.bonds.table import BondTable
-from models.treasury.curve import TreasuryHistory
-from models.treasury.quote import TreasuryQuote
+from models.treasury.day_curves import DayCurves
+from models.treasury.history import TreasuryHistory
 from streams.layouts.trades import Trades, to_prints
 
 
@@ -14,7 +14,7 @@ from streams.layouts.trades import Trades, to_prints
 class TradingDay:
     day: int
     prints: Records
-    treasury: TreasuryQuote
+    treasury: DayCurves
 
 
 def usable_days(
@@ -22,8 +22,8 @@ def usable_days(
 ) -> Iterator[TradingDay]:
     """Rejects the prints that have no terms, or no recent Treasury curve."""
     for day, frame in trades.live():
-        quote = treasury.as_of(day, max_age_days)
-        if quote is None:
+        curves = treasury.on(day, max_age_days)
+        if curves is None:
             trades.reject(frame, f"no Treasury curve on this date or in the {max_age_days} days before it")
             continue
         prints = to_prints(frame)
@@ -31,4 +31,4 @@ def usable_days(
         if not known.all():
             trades.reject(frame.filter(~known), "the CUSIP is not among the bonds")
             prints = prints[known]
-        yield TradingDay(day, prints, quote)
+        yield TradingDay(day, prints, curves)

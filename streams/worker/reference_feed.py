@@ -18,7 +18,7 @@ from streams.messages.reading import BadMessage
 from streams.messages.reference import read_reference
 from streams.messages.rejects import reject_message
 from streams.rules.treasury import judge_curve
-from streams.worker.stage import Commit
+from streams.worker.stage import Commit, Context
 
 Stores = Callable[[str, int], PartitionStore]  # from a partition's role and number
 
@@ -116,11 +116,11 @@ class ReferenceChecker:
 class TreasuryChecker(ReferenceChecker):
     """It also reports the curves that this worker's feed refused, and keeps the checkpoint."""
 
-    def __init__(self, reference: Reference, partition: int, stored: Stored) -> None:
+    def __init__(self, context: Context, partition: int, stored: Stored) -> None:
         super().__init__("treasury")
-        self._reference, self._partition = reference, partition
+        self._reference, self._partition = context.reference, partition
         self._reported = _number(stored.state.get(_REPORTED_FIELD), -1)
-        self._checkpoint = CheckpointWriter(stored.state) if partition == 0 else None
+        self._checkpoint = CheckpointWriter(stored.state, context.settings.revision_days)
 
     def process(self, records: Sequence[Any], offset: int, lag: int | None, now: float) -> Commit | None:
         commit, reported = super().process(records, offset, lag, now) or Commit(), self._reported
@@ -129,7 +129,7 @@ class TreasuryChecker(ReferenceChecker):
                 commit.reject("bad_field", refusal.reject)
                 commit.changes["state", _REPORTED_FIELD] = msgspec.msgpack.encode(refusal.offset)
                 self._reported = refusal.offset
-        if self._checkpoint:
+        if self._partition == 0:
             commit.changes |= self._checkpoint.changes(self._reference)
         return commit if records or commit.changes else None
 

@@ -120,4 +120,4 @@ def test_bonds_come_sorted_by_issuer_and_key_each_with_its_own_payments():
 
 
 def test_friday_s_treasury_curve_is_one_day_stale_on_monday():
-    assert [observe([trade("A", 99)], treasury_day=day).stale_days for day in (DAY, DAY - 3)] == [0, 1]
+    assert [observe([trade("A", 99)], treasury_day=day).rate_age[0] for day in (DAY, DAY - 3)] == [0, 1]
