@@ -1,52 +1,79 @@
-"""Messages of the prints topic, read into one array of entries."""
+"""Messages of the prints topic, read into one array of entries.
+
+`PrintReader` reads any message, and says why one is bad. `read_plain` is its short cut for the commonest
+kind, which it takes a whole fetch at a time. Both apply the rules of `streams.rules.prints`.
+"""
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date, datetime
+from datetime import UTC, datetime
+from functools import lru_cache
 from operator import attrgetter
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
 import msgspec
 import numpy as np
-from msgspec import Meta
 
 from models.arrays import Records
-from models.days import NO_DAY, iso
-from models.prints.record import MAX_PRICE, NO_TIME
+from models.bonds.bond import bond_key
+from models.days import NO_DAY, iso, to_day
+from models.prints.record import NO_TIME
 from state.entries import CANCEL, ENTRY, LIVE, NO_ITEM, join, print_key, select
-from streams.messages.plain_prints import read_plain
-from streams.messages.print_fields import (
-    COUNTERPARTIES,
-    MAX_QUANTITY,
-    SIDES,
-    read_bond,
-    read_code,
-    read_day,
-    read_settlement,
-)
-from streams.messages.reading import BadMessage, check_size, explain, split
+from streams.messages.reading import MAX_ITEM_BYTES, BadMessage, check_size, explain, split
 from streams.new_york import NEW_YORK
+from streams.rules import prints as rules
+from streams.rules.identifiers import normalise_cusip
+from streams.utc_offset import new_york_offset
 
-_EPOCH = date(1970, 1, 1).toordinal()
+_DAY = 86_400
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _WORTH_ARRAYS = 16  # messages
+_CLOSE = -1
+_WORDS = {
+    "action": rules.ACTIONS | {"close": _CLOSE},
+    "side": rules.SIDES,
+    "counterparty": rules.COUNTERPARTIES,
+}
+_CODES: dict[str, Mapping[str | None, int]] = {
+    name: {None: 0, "": 0} | rules.by_word(words) for name, words in _WORDS.items()
+}
 
 
 class _Message(msgspec.Struct, gc=False):
-    action: Literal["trade", "new", "cancel", "correct", "close", ""] | None = None
+    action: str | None = None
     id: str | int | None = None
+    id_date: str | None = None
     replaces: str | int | None = None
+    replaces_date: str | None = None
     cusip: str | None = None
     executed_at: str | None = None
     date: str | None = None
     price: float | None = None
-    quantity: Annotated[float, Meta(ge=0, le=MAX_QUANTITY)] | None = None
+    quantity: float | None = None
     side: str | None = None
     counterparty: str | None = None
     settlement: str | None = None
 
 
+class _PlainTrade(msgspec.Struct, gc=False):
+    id: str
+    cusip: str
+    executed_at: str
+    price: float
+    quantity: float = 0.0
+    side: Literal["buy", "sell"] | None = None
+    counterparty: Literal["customer", "dealer"] | None = None
+    action: Literal["trade"] | None = None
+    id_date: str | None = None
+    replaces: None = None
+    replaces_date: None = None
+    date: None = None
+    settlement: None = None
+
+
 _decode = msgspec.json.Decoder(_Message).decode
+_decode_plain = msgspec.json.Decoder(_PlainTrade).decode
 
 
 @dataclass(slots=True)
@@ -99,96 +126,169 @@ class PrintReader:
                 message = _decode(original)
             except (ValueError, RecursionError) as error:
                 raise explain(error, original) from error
-            if message.action == "close":
-                self.closed = max(self.closed, self._checked_day(read_day("date", message.date)))
+            if (action := _code("action", message.action)) == _CLOSE:
+                self.closed = max(self.closed, _checked_day(_day("date", message.date), self.today))
                 self.closes += 1
             else:
-                self._read_print(message, offset, item)
+                self._read_print(message, action, offset, item)
                 self._originals[offset, item] = original
         except BadMessage as error:
             self.bad.append((offset, item, error, original))
 
-    def _read_print(self, message: _Message, offset: int, item: int) -> None:
-        bond, action = read_bond(message.cusip), message.action
-        name = b"" if message.id is None else str(message.id).strip().encode()
-        replaced = b"" if message.replaces is None else str(message.replaces).strip().encode()
-        if replaced and action != "correct" and not (action == "cancel" and replaced == name):
-            raise BadMessage("bad_field", "`replaces` is given, but `action` is not `correct`")
-        if action == "cancel":
-            if not name:
-                raise BadMessage("missing_field", "a cancel needs the `id` of its print")
-            dated = message.executed_at or message.date
-            self._cancel(bond, name, self._when(message)[0] if dated else NO_DAY, offset, item)
+    def _read_print(self, message: _Message, action: int, offset: int, item: int) -> None:
+        bond, place = _bond(message.cusip), (offset, self.partition, item)
+        name = _id(message.id, "id_date", message.id_date)
+        replaced = _id(message.replaces, "replaces_date", message.replaces_date or message.id_date)
+        if action != rules.TRADE or replaced:
+            _enforce(rules.check_ids(action, name, replaced))
+        is_dated = bool(message.executed_at or message.date)
+        day, time = _when(message, self.today) if is_dated else (NO_DAY, NO_TIME)
+        if action == rules.CANCEL:
+            self._cancel(bond, name, day, place, only_day=day)
             return
-        price = message.price
-        if price is None:
-            raise BadMessage("missing_field", "`price` is missing")
-        if not 0 < price <= MAX_PRICE:
-            raise BadMessage(
-                "bad_price", f"`price` is {price:g}; it must be above 0 and at most {MAX_PRICE:g}, per 100"
-            )
-        day, time = self._when(message)
-        settlement = read_settlement(message.settlement, day) if message.settlement else NO_DAY
-        side, party = SIDES.get(message.side), COUNTERPARTIES.get(message.counterparty)
-        if side is None or party is None:
-            side, party = (
-                read_code("side", message.side, SIDES),
-                read_code("counterparty", message.counterparty, COUNTERPARTIES),
-            )
-        name = name or f"@{self.partition}:{offset}:{item}".encode()
-        if action == "correct":
-            if not replaced or replaced == name:
-                raise BadMessage(
-                    "bad_field", "a correction needs its own `id`, and the old print's in `replaces`"
-                )
-            self._cancel(bond, replaced, day, offset, item)
-        self._rows.append((
-            bond, price, message.quantity or 0.0, day, time, settlement, side, party,
-            print_key(name, bond), offset, self.partition, item, LIVE, name,
-        ))  # fmt: skip
-
-    def _cancel(self, bond: int, name: bytes, day: int, offset: int, item: int) -> None:
+        price, quantity = message.price, message.quantity or 0.0
+        if price is None or not is_dated:
+            _enforce(((not is_dated, rules.NO_DATE), (price is None, rules.NO_PRICE)))
+        _enforce(rules.check_amounts(price, quantity))
+        settlement = NO_DAY
+        if message.settlement:
+            settlement = _day("settlement", message.settlement)
+            _enforce(rules.check_settlement(settlement, day))
+        side, party = _code("side", message.side), _code("counterparty", message.counterparty)
+        if action == rules.CORRECT:  # which may be of the date, so it replaces a print of any day
+            self._cancel(bond, replaced, day, place, only_day=NO_DAY)
+        own = (name or f"@{self.partition}:{offset}:{item}").encode()
         self._rows.append(
             (
                 bond,
-                0.0,
-                0.0,
+                price,
+                quantity,
                 day,
-                NO_TIME,
-                NO_DAY,
-                0,
-                0,
-                print_key(name, bond),
-                offset,
-                self.partition,
-                item,
-                CANCEL,
-                name,
+                time,
+                settlement,
+                side,
+                party,
+                print_key(own, bond),
+                *place,
+                LIVE,
+                own,
             )
         )
 
-    def _when(self, message: _Message) -> tuple[int, int]:
-        """The day and the time of day, in New York."""
-        text = message.executed_at
-        if not text and not message.date:
-            raise BadMessage("missing_field", "`executed_at` or `date` is needed")
-        if not text or len(text) <= len("2000-01-01"):
-            return self._checked_day(
-                read_day("executed_at" if text else "date", text or message.date)
-            ), NO_TIME
-        try:
-            moment = datetime.fromisoformat(text)
-            if moment.tzinfo:
-                moment = moment.astimezone(NEW_YORK)
-        except (ValueError, OverflowError) as error:
-            raise BadMessage("bad_field", f"`executed_at` is {text[:40]!r}, not an ISO 8601 time") from error
-        return self._checked_day(
-            moment.toordinal() - _EPOCH
-        ), moment.hour * 3600 + moment.minute * 60 + moment.second
+    def _cancel(self, bond: int, name: str, day: int, place: tuple[int, ...], only_day: int) -> None:
+        """In a cancel's entry, `settlement` is the one day whose print it may remove."""
+        named = name.encode()
+        self._rows.append(
+            (bond, 0.0, 0.0, day, NO_TIME, only_day, 0, 0, print_key(named, bond), *place, CANCEL, named)
+        )
 
-    def _checked_day(self, day: int) -> int:
-        if day > self.today + 1:  # a day's grace for a slow clock
-            raise BadMessage("future_date", f"{iso(day)} is in the future")
-        if day <= 0:
-            raise BadMessage("bad_field", f"the date {iso(day)} is not after 1970-01-01")
-        return day
+
+def read_plain(records: Sequence[Any], partition: int, today: int) -> tuple[Records, list[Any]]:
+    """The entries of the sound trades that have an id and a time zone, and the other records."""
+    taken, trades, bonds, moments, others = [], [], [], [], []
+    for record in records:
+        try:
+            if len(record.value) > MAX_ITEM_BYTES:
+                raise ValueError
+            trade = _decode_plain(record.value)
+            bond = _bond(trade.cusip)
+            if trade.id_date:
+                trade.id = _id(trade.id, "id_date", trade.id_date)
+            moments.append(datetime.fromisoformat(trade.executed_at) - _EPOCH)  # TypeError with no zone
+        except (ValueError, TypeError, RecursionError, BadMessage):
+            others.append(record)
+        else:
+            taken.append(record)
+            trades.append(trade)
+            bonds.append(bond)
+
+    def field(name: str, of: Sequence[Any] = trades) -> Iterator[Any]:
+        return map(attrgetter(name), of)
+
+    def integers(values: Iterator[int]) -> np.ndarray:
+        return np.fromiter(values, np.int64, len(trades))
+
+    entries = np.zeros(len(trades), ENTRY)
+    ids = list(map(str.encode, map(str.strip, field("id"))))
+    seconds = integers(field("days", moments)) * _DAY + integers(field("seconds", moments))
+    seconds += integers(map(new_york_offset, (seconds // 3600).tolist()))
+    entries["day"], entries["time"] = np.divmod(seconds, _DAY)
+    entries["bond"], entries["id"] = bonds, ids
+    entries["key"] = np.fromiter(map(print_key, ids, bonds), np.uint64, len(trades))
+    entries["price"], entries["quantity"] = list(field("price")), list(field("quantity"))
+    for name in ("side", "counterparty"):
+        entries[name] = integers(map(_CODES[name].__getitem__, field(name)))
+    entries["offset"] = integers(field("offset", taken))
+    entries["settlement"], entries["partition"], entries["item"] = NO_DAY, partition, NO_ITEM
+    unsound = (entries["id"] == b"") | _is_ahead(entries["day"], today)
+    for broken, _ in rules.check_day(entries["day"]) + rules.check_amounts(
+        entries["price"], entries["quantity"]
+    ):
+        unsound |= broken
+    if not unsound.any():
+        return entries, others
+    return select(entries, ~unsound), others + [taken[index] for index in np.flatnonzero(unsound).tolist()]
+
+
+def _enforce(verdicts: rules.Verdicts) -> None:
+    for broken, rule in verdicts:
+        if broken:
+            raise BadMessage(rule.code, rule.reason)
+
+
+@lru_cache(maxsize=2**18)
+def _bond(cusip: str | None) -> int:
+    try:
+        return bond_key(normalise_cusip(cusip or ""))
+    except ValueError as error:
+        raise BadMessage("bad_field" if cusip else "missing_field", str(error)) from error
+
+
+def _id(given: str | int | None, date_field: str, date: str | None) -> str:
+    name = "" if given is None else str(given).strip()
+    return rules.id_prefix(_day(date_field, date)) + name if name and date else name
+
+
+def _code(name: str, text: str | None) -> int:
+    codes = _CODES[name]
+    if (code := codes.get(text)) is None and (code := codes.get(str(text).strip().lower())) is None:
+        known = ", ".join(words.split()[0] for words in _WORDS[name])
+        raise BadMessage("bad_field", f"`{name}` is {str(text)[:40]!r}; it must be one of {known}")
+    return code
+
+
+def _when(message: _Message, today: int) -> tuple[int, int]:
+    """The day and the time of day, in New York."""
+    text = message.executed_at
+    if not text or len(text) <= len("2000-01-01"):
+        return _checked_day(_day("executed_at" if text else "date", text or message.date), today), NO_TIME
+    try:
+        moment = datetime.fromisoformat(text)
+        if moment.tzinfo:
+            moment = moment.astimezone(NEW_YORK)
+    except (ValueError, OverflowError) as error:
+        raise BadMessage("bad_field", f"`executed_at` is {text[:40]!r}, not an ISO 8601 time") from error
+    return _checked_day(to_day(moment), today), moment.hour * 3600 + moment.minute * 60 + moment.second
+
+
+@lru_cache(maxsize=1024)
+def _day(name: str, text: str | None) -> int:
+    if not text:
+        raise BadMessage("missing_field", f"`{name}` is missing")
+    try:
+        return to_day(text)
+    except ValueError as error:
+        raise BadMessage("bad_field", f"`{name}` is {text[:40]!r}, not a date like 2024-01-31") from error
+
+
+@lru_cache(maxsize=1024)
+def _checked_day(day: int, today: int) -> int:
+    if _is_ahead(day, today):
+        raise BadMessage("future_date", f"{iso(day)} is in the future")
+    _enforce(rules.check_day(day))
+    return day
+
+
+def _is_ahead(day: Any, today: int) -> Any:
+    """Only the topic has this rule, since a print from the future would close the days before it."""
+    return day > today + 1  # a day's grace for a slow clock

@@ -8,8 +8,7 @@ import pytest
 
 from models.days import iso, to_day
 from state.entries import NO_ITEM
-from streams.messages.plain_prints import read_plain
-from streams.messages.prints import PrintReader
+from streams.messages.prints import PrintReader, read_plain
 from streams.new_york import NEW_YORK
 from tests.small_market import BONDS, CURVES, DAYS, trade
 from tests.streams.worker.pipeline import Pipeline
@@ -114,6 +113,7 @@ def test_the_quick_path_reads_exactly_as_the_general_one():
     choices = {
         "id": ["A1", " B2 ", "é" * 30, 7, "", " ", None],
         "cusip": ["ACME04", "acme06 ", "US0378331005", "1.2345E+112", ""],
+        "id_date": [None, "2024-03-04", "", "soon"],
         "price": [99.5, 101, 0, 1000.5],
         "quantity": [5e5, 0, None, -1],
         "side": ["buy", "sell", "S", None],
