@@ -1,69 +1,83 @@
-"""Trades in our own columns, and a fund's holdings as trades."""
+"""Trades in our own columns; and quotes or a fund's holdings, as trades."""
 
 from collections.abc import Iterator
 
 import polars as pl
 
 from models.days import NO_DAY
+from models.prints.record import CUSTOMER
+from streams.layouts.cancel_marks import marked_cancels
 from streams.layouts.holdings import NOT_A_BOND, is_holdings, other_assets
+from streams.layouts.prices import Prices, Terms
 from streams.layouts.trade_rows import (
-    CANCEL,
-    CORRECT,
-    COUNTERPARTIES,
-    SIDES,
-    TRADE,
-    Amounts,
+    EQUITY_LINKED,
     Cusips,
+    amounts,
+    dated_ids,
+    enforce,
     execution,
+    has_dates,
+    is_equity_linked,
     position_ids,
     settlement,
 )
+from streams.rules.prints import ACTIONS, CANCEL, COUNTERPARTIES, SIDES, check_ids
 from streams.tables.cells import CellReader, Cells
 
-_MAX_SETTLEMENT_DAYS = 366
-_ACTIONS = {"trade new": TRADE, "correct correction": CORRECT, "cancel cancellation": CANCEL}
+VOID = 3  # the action of a row that a status marks, which may be a cancel or the cancelled trade itself
 
 
-def own_rows(table: CellReader, cusips: Cusips) -> Iterator[pl.DataFrame]:
+def own_rows(table: CellReader, cusips: Cusips, terms: Terms) -> Iterator[pl.DataFrame]:
+    """As in the ledger, the `settlement` of a cancel is the one day whose print it may remove."""
     if not is_holdings(table):
         table.note_unread_columns()
-    amounts = Amounts(table)
+    prices = Prices(table, terms)
     for cells in table.batches():
-        other = other_assets(cells)
-        cusip, action = cusips.read(cells), cells.choice("action", _ACTIONS)
-        ids, replaces = _ids(cells, action)
-        cells.excuse(action == CANCEL)
-        day, time = execution(cells)
-        settles = settlement(cells, day)
-        cells.refuse(settles > day + _MAX_SETTLEMENT_DAYS, "settlement is over a year after the trade")
-        rows = cells.accepted(
-            cusip=cusip,
-            id=ids,
-            day=day.fill_null(NO_DAY),
-            time=time,
-            **amounts.read(cells, (action != CANCEL) & ~other),
-            settlement=settles,
-            side=cells.choice("side", SIDES).fill_null(0),
-            counterparty=cells.choice("counterparty", COUNTERPARTIES).fill_null(0),
-            action=action,
-            replaces=replaces,
-            other=other,
-        )
+        others = {NOT_A_BOND: other_assets(cells), EQUITY_LINKED: is_equity_linked(cells)}
+        others[EQUITY_LINKED] &= ~others[NOT_A_BOND]
+        other = others[NOT_A_BOND] | others[EQUITY_LINKED]
+        cells.excuse(other)
+        rows = cells.accepted(cusip=cusips.read(cells), **_columns(cells, prices, other), **others)
         if other.any():
-            table.audit.removed[NOT_A_BOND] += int(rows["other"].sum())
-            rows = rows.filter(~pl.col("other"))
-        yield rows.drop("other")
-    amounts.check_unit()
+            table.audit.removed.update({rule: int(rows[rule].sum()) for rule in others})
+            rows = rows.filter(~pl.any_horizontal(*others))
+        yield rows.drop(others)
+    prices.check_unit()
+
+
+def _columns(cells: Cells, prices: Prices, other: pl.Series) -> dict[str, pl.Series]:
+    action = cells.choice("action", ACTIONS)
+    ids, replaces = _ids(cells, action)
+    is_void = marked_cancels(cells) & (action != CANCEL)
+    is_cancel = (is_void | (action == CANCEL)).fill_null(False)
+    day, time = execution(cells, needs_no_date=is_cancel)
+    cells.excuse(is_cancel)
+    settles = settlement(cells, day)
+    price, quoted_side = prices.read(cells, ~is_cancel & ~other, day, settles)
+    sizes = amounts(cells, price)
+    side, party = (
+        cells.choice("side", SIDES).fill_null(0),
+        cells.choice("counterparty", COUNTERPARTIES).fill_null(0),
+    )
+    if quoted_side is not None:  # a dealer's bid or ask is for a customer
+        side, party = side.zip_with(quoted_side == 0, quoted_side), party.set(quoted_side != 0, CUSTOMER)
+    day = day.fill_null(NO_DAY)
+    if is_cancel.any():
+        action = action.set(is_void.fill_null(False), VOID)
+        settles = (
+            settles.zip_with(~is_cancel, day) if has_dates(cells.table) else settles.set(is_cancel, NO_DAY)
+        )
+    if ids.has_nulls():
+        ids = ids.zip_with(ids.is_not_null() | is_cancel, position_ids(cells))
+    columns = {"id": ids, "day": day, "time": time, **sizes, "settlement": settles}
+    return columns | {"side": side, "counterparty": party, "action": action, "replaces": replaces}
 
 
 def _ids(cells: Cells, action: pl.Series) -> tuple[pl.Series, pl.Series]:
-    ids, replaces = cells.label("id"), cells.label("replaces")
-    if (unasked := (action != CORRECT) & replaces.is_not_null()).any():
-        is_named = unasked & ~cells.is_missing("replaces")
-        cells.refuse(is_named & (action == TRADE), "replaces is given, but action is not correct")
-        cells.refuse(is_named & (ids != replaces), "a cancel names its print in id, not in replaces")
-        replaces = replaces.set(unasked.fill_null(False), None)
-    cells.refuse((action == CANCEL) & ids.is_null(), "a cancel has no id")
-    cells.refuse((action == CORRECT) & replaces.is_null(), "a correction does not say what it replaces")
-    cells.refuse(ids == replaces, "a correction has the id that it replaces")
-    return ids.fill_null(position_ids(cells)) if ids.has_nulls() else ids, replaces
+    within = cells.day("id_date")
+    ids = dated_ids(cells.label("id"), within)
+    replaces = dated_ids(cells.label("replaces"), cells.day("replaces_date").fill_null(within))
+    if replaces.count() or action.max():
+        enforce(cells, check_ids(action, ids.fill_null(""), replaces.fill_null("")))
+        replaces = replaces.set((action == CANCEL).fill_null(False), None)
+    return ids, replaces

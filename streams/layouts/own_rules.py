@@ -6,11 +6,14 @@ import numpy as np
 import polars as pl
 
 from models.days import NO_DAY
-from streams.layouts.trade_rows import CANCEL, CORRECT, PRINT_COLUMNS, TRADE
+from streams.layouts.own_rows import VOID
+from streams.layouts.trade_rows import PRINT_COLUMNS
+from streams.rules.prints import CANCEL, CORRECT, TRADE
 from streams.tables.audit import Audit
 from streams.tables.spill import Spill, by_cusip, by_day
 
 _KEY = ["cusip", "id"]
+_VALUES = ["cusip", "price", "quantity"]
 
 
 class OwnRules:
@@ -42,9 +45,12 @@ class OwnRules:
             repeated.add(mentions.filter(mentions["hash"].is_in(twice.implode())))
         days_with_repeats = set(repeated.sorted_keys())
         for day, rows in self._rows.drain_by_key():
-            if day in days_with_repeats:
-                hashes_today = rows.select(_hash("id")).to_series()
-                is_tangled = hashes_today.is_in(repeated.rows(day)["hash"].implode())
+            shared = [repeated.rows(day)["hash"]] if day in days_with_repeats else []
+            if (rows["action"] == VOID).any():
+                rows = _voids_as_cancels(rows, audit)
+                shared.append(rows.filter(action=CANCEL).select(_hash("id")).to_series())
+            if shared:
+                is_tangled = rows.select(_hash("id")).to_series().is_in(pl.concat(shared).implode())
                 tangled.add(rows.filter(is_tangled))
                 rows = rows.filter(~is_tangled)
             yield rows.with_columns(live=True)
@@ -57,16 +63,41 @@ def _hash(field: str) -> pl.Expr:
     return pl.col("cusip").hash(1).xor(pl.col(field).hash(2))
 
 
+def _voids_as_cancels(rows: pl.DataFrame, audit: Audit) -> pl.DataFrame:
+    """One day's rows. A void cancels the print with its id, or else one that has its price and quantity.
+
+    With neither it is the cancelled trade itself, though its id may still name a print that was published.
+    """
+    voids, prints = rows.filter(action=VOID), rows.filter(pl.col("action") <= CORRECT)
+    named, others = voids.join(prints, on=_KEY, how="semi"), voids.join(prints, on=_KEY, how="anti")
+    free = prints.join(named, on=_KEY, how="anti").join(others, on=_VALUES, how="semi")
+    # The twin of a void's own time comes first.
+    timed = pl.struct(*_VALUES, "time").is_in(
+        others.select(pl.struct(*_VALUES, "time")).to_series().implode()
+    )
+    nth = pl.int_range(pl.len()).over(_VALUES).alias("nth")
+    twins = free.sort(~timed, "time", "id").select(*_VALUES, nth, twin="id")
+    paired = others.with_columns(nth).join(twins, on=[*_VALUES, "nth"], how="left")
+    cancels = paired.with_columns(id=pl.coalesce("twin", "id")).select(rows.columns).drop_nulls("id")
+    audit.removed["cancelled"] += len(others) - len(cancels)
+    as_cancels = pl.concat([named, cancels]).with_columns(
+        action=pl.lit(CANCEL, pl.Int16), replaces=pl.lit(None, pl.String)
+    )
+    return pl.concat([rows.filter(pl.col("action") != VOID), as_cancels])
+
+
 def _untangle(tangled: pl.DataFrame, audit: Audit) -> pl.DataFrame:
     prints = _first_of_each(tangled.filter(pl.col("action") != CANCEL), audit)
     all_cancels = tangled.filter(pl.col("action") == CANCEL)
-    cancels = all_cancels.unique(_KEY, keep="first", maintain_order=True)
-    matched = prints.drop("action", "replaces", "file", "line").join(
-        cancels.select(*_KEY, "action", "replaces", "file", "line"), on=_KEY
+    cancels = all_cancels.unique([*_KEY, "settlement"], keep="first", maintain_order=True)
+    of_cancel = ["action", "replaces", "settlement", "file", "line"]
+    matched = prints.drop(of_cancel).join(cancels.select(*_KEY, *of_cancel), on=_KEY)
+    matched = matched.filter((pl.col("settlement") == NO_DAY) | (pl.col("settlement") == pl.col("day")))
+    unmatched = cancels.join(matched, on=["file", "line"], how="anti").with_columns(
+        day=pl.lit(NO_DAY, pl.Int32)
     )
-    unmatched = cancels.join(prints, on=_KEY, how="anti").with_columns(day=pl.lit(NO_DAY, pl.Int32))
-    cancelled = prints.join(cancels, on=_KEY, how="semi")
-    standing = prints.join(cancels, on=_KEY, how="anti")
+    cancelled = prints.join(matched, on=_KEY, how="semi")
+    standing = prints.join(matched, on=_KEY, how="anti")
     replaced_ids = prints.select("cusip", id="replaces").drop_nulls()
     replaced = standing.join(replaced_ids, on=_KEY, how="semi")
     audit.removed.update(

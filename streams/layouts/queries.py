@@ -5,6 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
+from streams.layouts.identifiers import identifiers, read_cusips
 from streams.layouts.trade_layouts import OWN
 from streams.layouts.trade_rows import execution
 from streams.tables.audit import Audit
@@ -25,7 +26,7 @@ def read_queries(paths: Sequence[Path], options: ReadOptions, audit: Audit) -> p
     """Columns `cusip`, `given` (the identifier as written), `day`, `file` and `line`, in the files' order."""
     frames = [
         cells.accepted(
-            cusip=cells.cusip(), given=cells.identifier().str.strip_chars(), day=execution(cells)[0]
+            cusip=read_cusips(cells), given=identifiers(cells).str.strip_chars(), day=execution(cells)[0]
         )
         for table in open_tables(paths, [_LAYOUT], options, audit, "queries")
         for cells in table.batches()

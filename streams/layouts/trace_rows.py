@@ -9,16 +9,19 @@ import polars as pl
 from models.days import NO_DAY, to_day
 from models.prints.record import BUY, CUSTOMER, DEALER, SELL
 from streams.errors import UserError
+from streams.layouts.prices import Prices, Terms
 from streams.layouts.trade_layouts import STANDARD, WEB_EXPORT
 from streams.layouts.trade_rows import (
-    FIRST_DAY,
-    LAST_DAY,
-    Amounts,
+    EQUITY_LINKED,
     Cusips,
+    amounts,
+    dated_ids,
     execution,
+    is_equity_linked,
     position_ids,
     settlement,
 )
+from streams.rules.prints import FIRST_DAY, LAST_DAY
 from streams.tables.cells import CellReader, Cells
 
 
@@ -30,6 +33,7 @@ class Report(IntEnum):
     CANCEL_PRIOR = 5
     CANCEL_SAME = 6  # repeats the values and the sequence number of the report that it removes
     DEAD = 7  # the web export shows a cancelled trade in place of its report
+    CANCEL_TWIN = 8  # repeats the values of the report that it removes, which need not be shown
 
 
 SCREENS = (
@@ -38,6 +42,7 @@ SCREENS = (
     "weighted-average price",
     "settles after more than a week",
     "delayed report",
+    EQUITY_LINKED,
 )
 
 _NEW_ERA = to_day("2012-02-06")
@@ -50,14 +55,19 @@ _ENHANCED_STATUSES = {
     "Y": Report.REVERSE_PRIOR,
 }
 _STANDARD_STATUSES = {"G M T": Report.TRADE, "H N C": Report.CANCEL_PRIOR, "I O W": Report.REPLACE_PRIOR}
-_WEB_STATUSES = {"T trade": Report.TRADE, "Correction": Report.CORRECTED_TRADE, "Cancel": Report.DEAD}
+_WEB_STATUSES = {
+    "T trade M G": Report.TRADE,
+    "Correction corrections corrected O I": Report.CORRECTED_TRADE,
+    "Cancel": Report.DEAD,
+    "N H X cancels cancelled canceled cancellation": Report.CANCEL_TWIN,
+}
 _REVERSAL, _DELAYED = 1, 2
 _AS_OF = {"A asof y": 0, "R reversal": _REVERSAL, "D X": _DELAYED}
 _BETWEEN_DEALERS, _AFFILIATE, _TRADING_SYSTEM = 2, 3, 4
-_SIDES = {"B buy": BUY, "S sell": SELL, "D": _BETWEEN_DEALERS}
+_SIDES = {"B buy bought": BUY, "S sell sold": SELL, "D": _BETWEEN_DEALERS}
 _CONTRA_PARTIES = {
     "C customer": CUSTOMER,
-    "D dealer": DEALER,
+    "D dealer brokerdealer": DEALER,
     "A affiliate": _AFFILIATE,
     "T ats": _TRADING_SYSTEM,
 }
@@ -65,33 +75,36 @@ _YES_NO = {"Y yes true 1": 1, "N no false 0": 0}
 _WEEK = 7
 
 
-def trace_rows(table: CellReader, cusips: Cusips) -> Iterator[pl.DataFrame]:
+def trace_rows(table: CellReader, cusips: Cusips, terms: Terms) -> Iterator[pl.DataFrame]:
     _note_gaps(table)
-    amounts, count = Amounts(table), 0
+    prices, count = Prices(table, terms), 0
     for cells in table.batches():
         count += len(cells.lines)
-        yield _reports(cells, cusips.read(cells), amounts)
-    amounts.check_unit()
+        yield _reports(cells, cusips.read(cells), prices)
+    prices.check_unit()
     if table.layout.has_trailer:
         _check_trailer(table, count)
 
 
-def _reports(cells: Cells, cusip: pl.Series, amounts: Amounts) -> pl.DataFrame:
+def _reports(cells: Cells, cusip: pl.Series, prices: Prices) -> pl.DataFrame:
     day, time = execution(cells)
     reported = cells.day("report_date").fill_null(day)
     kind = _kinds(cells, reported)
     sequence, prior = (_sequence(cells, field) for field in ("sequence", "prior_sequence"))
     as_of = cells.choice("as_of", _AS_OF)
-    cells.excuse(kind.is_in([Report.CANCEL_PRIOR, Report.DEAD]))
-    sizes = amounts.read(cells, kind <= Report.REPLACE_PRIOR)
+    by_the_share = is_equity_linked(cells)
+    cells.excuse(kind.is_in([Report.CANCEL_PRIOR, Report.DEAD, Report.CANCEL_TWIN]) | by_the_share)
+    settles, screen = _settlement_and_screen(cells, day, as_of)
+    sizes = amounts(
+        cells, prices.read(cells, (kind <= Report.REPLACE_PRIOR) & ~by_the_share, day, settles)[0]
+    )
     side, contra = cells.choice("side", _SIDES), cells.choice("counterparty", _CONTRA_PARTIES)
     side = side.zip_with(side != 0, cells.choice("later_side", _SIDES))
     # Standard TRACE once gave only a side: B or S with a customer, and D for the sell between dealers.
     if cells.table.layout is STANDARD and "counterparty" in cells.table:
         contra = contra.set((contra == 0) & side.is_in([BUY, SELL]), CUSTOMER)
     contra, side = contra.set(side == _BETWEEN_DEALERS, DEALER), side.replace(_BETWEEN_DEALERS, SELL)
-    settles, screen = _settlement_and_screen(cells, day, as_of)
-    named = reported.cast(pl.Date).cast(pl.String).str.replace_all("-", "", literal=True) + "-" + sequence
+    named = dated_ids(sequence, reported)
     return cells.accepted(
         cusip=cusip,
         id=named.fill_null(position_ids(cells)) if named.has_nulls() else named,
@@ -143,7 +156,7 @@ _PUBLISHED = {
 
 def _sequence(cells: Cells, field: str) -> pl.Series:
     """The same whether or not a spreadsheet dropped the leading zeros."""
-    return cells.label(field).set(cells.is_missing(field), None).str.replace(r"^0+(.)", "${1}")
+    return cells.label(field).str.replace(r"^0+(.)", "${1}")
 
 
 def _settlement_and_screen(cells: Cells, day: pl.Series, as_of: pl.Series) -> tuple[pl.Series, pl.Series]:
@@ -162,6 +175,7 @@ def _settlement_and_screen(cells: Cells, day: pl.Series, as_of: pl.Series) -> tu
         (condition == "W") | (modifier == "W"),
         (stated > day + _WEEK) | (lag > _WEEK),
         as_of == _DELAYED,
+        is_equity_linked(cells),
     )
     screen = pl.select(pl.coalesce(pl.when(rows).then(pl.lit(n, pl.Int8)) for n, rows in enumerate(fails)))
     return _days_later(day, lag.clip(upper_bound=_WEEK)).fill_null(stated), screen.to_series()
@@ -170,11 +184,11 @@ def _settlement_and_screen(cells: Cells, day: pl.Series, as_of: pl.Series) -> tu
 def _days_later(day: pl.Series, lag: pl.Series) -> pl.Series:
     if not lag.count():
         return lag.cast(pl.Int32)
-    from models.bonds.calendar import add_trading_days
+    from models.bonds.calendar import add_settlement_days
 
     pairs = pl.DataFrame({"day": day, "lag": lag.cast(pl.Int32)})
     distinct = pairs.drop_nulls().filter(pl.col("day").is_between(FIRST_DAY, LAST_DAY)).unique()
-    later = [add_trading_days(start, days) if days else start for start, days in distinct.iter_rows()]
+    later = [add_settlement_days(start, days) for start, days in distinct.iter_rows()]
     distinct = distinct.with_columns(later=pl.Series(later, dtype=pl.Int32))
     return pairs.join(distinct, on=["day", "lag"], how="left", maintain_order="left")["later"]
 

@@ -1,12 +1,14 @@
 """Cleans TRACE reports, after Dick-Nielsen (2009, 2014). No step depends on the order of the rows."""
 
 from collections import Counter
+from dataclasses import dataclass
 
 import polars as pl
 
 from models.prints.record import BUY, SELL
 from streams.layouts.trace_rows import SCREENS, Report
-from streams.layouts.trade_rows import PRINT_COLUMNS, TRADE
+from streams.layouts.trade_rows import PRINT_COLUMNS
+from streams.rules.prints import TRADE
 from streams.tables.audit import Audit
 
 _UNTIMED = ["cusip", "day", "price", "quantity", "side", "contra"]
@@ -19,34 +21,55 @@ _ORDER = [
 _KIND = pl.col("kind")
 
 
-def apply_trace_rules(rows: pl.DataFrame, audit: Audit) -> pl.DataFrame:
-    """The live prints, in the columns that `OwnRules` gives. `rows` holds every report of its CUSIPs."""
+@dataclass(frozen=True, slots=True)
+class Cleaned:
+    live: pl.DataFrame
+    dead: pl.DataFrame  # reports that another report removes
+    unmatched: pl.DataFrame  # cancels, corrections and reversals whose report is not in the files
+
+
+def clean(rows: pl.DataFrame, audit: Audit) -> Cleaned:
+    """`rows` holds every report of its CUSIPs."""
     reports = _Reports(rows.with_row_index("row"), audit.removed)
     reports.remove(reports.rows.filter(_is_repeat()), "duplicate")
     reports.remove(reports.rows.filter(_KIND == Report.DEAD), "cancelled")
     _follow_pointers(reports)
     _cancel_by_repetition(reports)
     _reverse(reports)
-    _drop_dealer_buys(reports)
+    doubles = second_reports(reports.rows)
+    # A buy that was reported on an earlier day than its sell may have been published alone.
+    reports.dead.append(doubles.filter(pl.col("report_date") < pl.col("sell_reported"))["row"])
+    reports.remove(doubles, "buy side of an inter-dealer trade")
     for place, rule in enumerate(SCREENS):
         reports.remove(reports.rows.filter(pl.col("screen") == place), rule)
-    return _with_distinct_ids(reports.rows).select(
-        "cusip",
-        "id",
-        *PRINT_COLUMNS,
-        pl.lit(TRADE, pl.Int16).alias("action"),
-        pl.lit(None, pl.String).alias("replaces"),
-        "file",
-        "line",
-        live=True,
-    )
+    dead, unmatched = (reports.given[pl.concat(found)] for found in (reports.dead, reports.unmatched))
+    return Cleaned(reports.rows, dead, unmatched)
+
+
+def live_prints(cleaned: Cleaned) -> pl.DataFrame:
+    return as_prints(_with_distinct_ids(cleaned.live), TRADE).with_columns(live=True)
+
+
+def as_prints(reports: pl.DataFrame, action: int) -> pl.DataFrame:
+    """In the columns that `own_rows` gives."""
+    constants = pl.lit(action, pl.Int16).alias("action"), pl.lit(None, pl.String).alias("replaces")
+    return reports.select("cusip", "id", *PRINT_COLUMNS, *constants, "file", "line")
+
+
+def second_reports(reports: pl.DataFrame) -> pl.DataFrame:
+    """The buys between dealers whose sells are here too, with the date `sell_reported`."""
+    key = ["cusip", "day", "price", "quantity"]
+    buys, sells = (reports.filter("reported_twice", side=side) for side in (BUY, SELL))
+    return buys.join(sells.group_by(key).agg(sell_reported=pl.col("report_date").min()), on=key)
 
 
 class _Reports:
     """The reports that remain. A report is counted under the first rule that removes it."""
 
     def __init__(self, rows: pl.DataFrame, removed: Counter[str]) -> None:
-        self.rows = rows
+        self.given = self.rows = rows
+        self.dead: list[pl.Series] = []  # values of `row`
+        self.unmatched: list[pl.Series] = []
         self._removed = removed
 
     def remove(self, these: pl.DataFrame, rule: str, column: str = "row") -> None:
@@ -55,9 +78,15 @@ class _Reports:
             self.rows = self.rows.filter(~pl.col("row").is_in(these[column].implode()))
             self._removed[rule] += before - len(self.rows)
 
-    def settle(self, pairs: pl.DataFrame, orders: pl.DataFrame, rule: str, name: str) -> None:
-        """Remove each pair's `target`, and all the `orders`, whether or not they found one."""
+    def strike(self, pairs: pl.DataFrame, orders: pl.DataFrame, rule: str) -> None:
+        """Remove each pair's `target`, and remember the `orders` that found none."""
         self.remove(pairs, rule, "target")
+        self.dead.append(pairs["target"])
+        self.unmatched.append(orders.join(pairs, on="row", how="anti")["row"])
+
+    def settle(self, pairs: pl.DataFrame, orders: pl.DataFrame, rule: str, name: str) -> None:
+        """Strike, and remove all the `orders` too."""
+        self.strike(pairs, orders, rule)
         self.remove(pairs, name)
         self.remove(orders, f"{name} with no trade")
 
@@ -98,8 +127,9 @@ def _follow_pointers(reports: _Reports) -> None:
     )
     is_cancel = _KIND == Report.CANCEL_PRIOR
     reports.settle(pairs.filter(is_cancel), pointers.filter(is_cancel), "cancelled", "cancel report")
-    reports.remove(corrections, "replaced by a correction", "target")
-    reports.remove(corrections.filter(~pl.col("target").is_last_distinct()), "replaced by a correction")
+    reports.strike(corrections, pointers.filter(~is_cancel), "replaced by a correction")
+    overtaken = corrections.filter(~pl.col("target").is_last_distinct()).with_columns(target="row")
+    reports.strike(overtaken, overtaken, "replaced by a correction")
 
 
 def _by_number() -> list[pl.Expr]:
@@ -111,6 +141,11 @@ def _cancel_by_repetition(reports: _Reports) -> None:
     cancels = reports.rows.filter(_KIND == Report.CANCEL_SAME)
     pairs = _pair_off(cancels, reports.rows.filter(_KIND != Report.CANCEL_SAME), [*_SAME_TRADE, "sequence"])
     reports.settle(pairs, cancels, "cancelled", "cancel report")
+    # An export with no sequence numbers may show the time of the trade, or that of the cancel.
+    for key in (_SAME_TRADE, _UNTIMED):
+        cancels = reports.rows.filter(_KIND == Report.CANCEL_TWIN)
+        pairs = _pair_off(cancels, reports.rows.filter(_KIND <= Report.REPLACE_PRIOR), key)
+        reports.settle(pairs, cancels if key is _UNTIMED else pairs, "cancelled", "cancel report")
 
 
 def _reverse(reports: _Reports) -> None:
@@ -129,13 +164,6 @@ def _pair_off(orders: pl.DataFrame, targets: pl.DataFrame, key: list[str]) -> pl
     nth = pl.int_range(pl.len()).over(key).alias("nth")
     targets = targets.join(orders, on=key, how="semi").sort(_ORDER).select(*key, nth, target="row")
     return orders.sort(_ORDER).select(*key, nth, "row").join(targets, on=[*key, "nth"])
-
-
-def _drop_dealer_buys(reports: _Reports) -> None:
-    between_dealers = reports.rows.filter("reported_twice")
-    buys, sells = (between_dealers.filter(pl.col("side") == side) for side in (BUY, SELL))
-    doubles = buys.join(sells, on=["cusip", "day", "price", "quantity"], how="semi")
-    reports.remove(doubles, "buy side of an inter-dealer trade")
 
 
 def _with_distinct_ids(prints: pl.DataFrame) -> pl.DataFrame:

@@ -2,47 +2,49 @@
 
 from collections.abc import Mapping, Sequence
 
+from streams.layouts.prices import PRICE_HEADERS, PRICE_NEEDED, PRICE_NUMBERS, YIELD_HEADERS
 from streams.tables.header import Layout
+
+_PRODUCT = "subprdct subproduct subproducttype subproductcode producttype"
 
 OWN = Layout(
     "our columns",
     {
-        "cusip": "cusipid cusip9 identifier",
-        "isin": "",
-        "price": "cleanprice tradeprice marketprice lastprice",
+        "cusip": "cusipid cusip9 idcusip cusipnumber identifier securityidentifier securityid",
+        "isin": "idisin isincode",
+        **PRICE_HEADERS,
+        **YIELD_HEADERS,
         "executed_at": "timestamp datetime",
-        "date": "tradedate executiondate asofdate pricedate",
+        "date": "tradedate executiondate asofdate pricedate positiondate holdingsdate",
         "time": "tradetime executiontime",
         "quantity": "qty size volume",
         "id": "tradeid",
+        "id_date": "",
         "side": "",
         "counterparty": "",
         "settlement": "settlementdate settledate",
         "action": "",
         "replaces": "",
+        "replaces_date": "",
+        "product": _PRODUCT,
         # These mark a fund's holdings.
-        "coupon": "couponrate cpn",
-        "maturity": "maturitydate",
-        "name": "securityname holdingname holding holdings description securitydescription",
+        "coupon": "couponrate cpn couponpercent currentcoupon couponyield",
+        "maturity": "maturitydate finalmaturity",
+        "name": "securityname holdingname holding holdings description securitydescription "
+        "securitydes issuedescription",
         "asset_class": "assettype",
     },
-    required=["cusip|isin", "price"],
-    numbers=["price", "quantity", "coupon"],
-    dates=["executed_at", "date", "settlement", "maturity"],
+    required=["cusip|isin", PRICE_NEEDED],
+    numbers=[*PRICE_NUMBERS, *YIELD_HEADERS, "quantity", "coupon"],
+    dates=["executed_at", "date", "settlement", "maturity", "id_date", "replaces_date"],
 )
 
 
-def _trace(
-    name: str,
-    marks: Sequence[str],
-    headers: Mapping[str, str],
-    needs: Sequence[str] = (),
-    has_trailer: bool = False,
-) -> Layout:
+def _trace(name: str, marks: Sequence[str], headers: Mapping[str, str], has_trailer: bool = False) -> Layout:
     return Layout(
         name,
-        {"isin": ""} | dict(headers),
-        required=["cusip|isin", "price", "date", *needs],
+        {"isin": "", "product": _PRODUCT} | dict(headers),
+        required=["cusip|isin", "price", "date"],
         marks=marks,
         numbers=["price", "quantity"],
         dates=["date", "settlement", "report_date", "prior_report_date"],
@@ -123,11 +125,19 @@ FINRA = _trace(
 )
 WEB_EXPORT = _trace(
     "FINRA's web export",
-    ["status|asof", "contrapartytype|reportingpartytype|2ndmodifier|remuneration"],
-    dict.fromkeys(("cusip", "date", "time", "price", "quantity", "side", "status", "as_of", "settlement"), "")
-    | {
+    ["status|tradestatus|asof", "contrapartytype|reportingpartytype|2ndmodifier|remuneration"],
+    {
+        "cusip": "",
+        "date": "date executiondate tradeexecutiondate tradedate",
+        "time": "time executiontime tradeexecutiontime tradetime",
+        "price": "price lastsaleprice",
+        "quantity": "quantity reportedtradevolume volume",
+        "side": "side reportingside reportingpartyside",
+        "status": "status tradestatus",
+        "as_of": "asof asofindicator",
+        "settlement": "settlement settlementdate",
         "counterparty": "contrapartytype",
-        "special_price": "special",
+        "special_price": "special specialprice specialpriceindicator",
         "sale_condition": "modifier",
         "modifier": "2ndmodifier",
     },

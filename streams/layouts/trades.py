@@ -5,7 +5,7 @@ regrouped for that, so memory is bounded whatever the size and the order of the 
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Self
 
@@ -13,22 +13,25 @@ import numpy as np
 import polars as pl
 
 from models.arrays import Records
-from models.bonds.bond import bond_key
+from models.bonds.bond import Bond, bond_key
 from models.days import NO_DAY
 from models.prints.record import PRINT
 from streams.layouts.own_rows import own_rows
 from streams.layouts.own_rules import OwnRules
+from streams.layouts.prices import Terms
+from streams.layouts.trace_feed import CANCEL_AHEAD, withdrawals
 from streams.layouts.trace_rows import trace_rows
-from streams.layouts.trace_rules import apply_trace_rules
+from streams.layouts.trace_rules import clean, live_prints
 from streams.layouts.trade_layouts import ENHANCED, FINRA, LAYOUTS, OWN
-from streams.layouts.trade_rows import CANCEL, CORRECT, TRADE, Cusips
+from streams.layouts.trade_rows import Cusips
+from streams.rules.prints import CANCEL, CORRECT, TRADE
 from streams.tables.audit import Audit
 from streams.tables.header import Layout
 from streams.tables.options import ReadOptions
 from streams.tables.spill import Spill, by_cusip, by_day
 from streams.tables.table import open_tables
 
-_ACTIONS = {TRADE: "trade", CORRECT: "correct", CANCEL: "cancel"}
+_ACTIONS = {TRADE: "trade", CORRECT: "correct", CANCEL: "cancel", CANCEL_AHEAD: "cancel"}
 
 
 class Trades:
@@ -55,8 +58,8 @@ class Trades:
     def feed(self) -> Iterator[tuple[int, pl.DataFrame]]:
         """Each day's messages by time, with `action` and `replaces`, which is null except in a correction.
 
-        A cancel follows its print. One whose print is not in the files opens the first day, since that
-        print may have been published before.
+        A cancel lies next to its print. One whose print is not in the files opens the first day, since that
+        print may have been published before. Its `settlement` is the one day whose print it may remove.
         """
         days = self._by_day.sorted_keys()
         opening = [self._by_day.rows(days.pop(0))] if days[0] == NO_DAY and len(days) > 1 else []
@@ -74,10 +77,16 @@ class Trades:
         return rows.drop("live").with_columns(self._cusips[rows["cusip"]])
 
 
-def read_trades(paths: Sequence[Path], options: ReadOptions, audit: Audit, for_feed: bool = False) -> Trades:
-    """Raises UserError if no live print is left. Cancels alone will do `for_feed`."""
+def read_trades(
+    paths: Sequence[Path],
+    options: ReadOptions,
+    audit: Audit,
+    for_feed: bool = False,
+    bonds: Iterable[Bond] = (),
+) -> Trades:
+    """Raises UserError if no live print is left; cancels will do `for_feed`. `bonds` price any yields."""
     rows, live_by_day, cusips = by_day(), Counter[int](), Cusips()
-    for judged in _judged(paths, options, audit, cusips):
+    for judged in _judged(paths, options, audit, cusips, Terms(bonds), for_feed):
         live_by_day.update(dict(judged["day"].filter(judged["live"]).value_counts().iter_rows()))
         rows.add(judged)
     if not (rows.sorted_keys() if for_feed else live_by_day):
@@ -94,7 +103,7 @@ def to_prints(frame: pl.DataFrame) -> Records:
 
 
 def _judged(
-    paths: Sequence[Path], options: ReadOptions, audit: Audit, cusips: Cusips
+    paths: Sequence[Path], options: ReadOptions, audit: Audit, cusips: Cusips, terms: Terms, for_feed: bool
 ) -> Iterator[pl.DataFrame]:
     """Rows with `live`. A report in one layout never cancels a report in another."""
     own, found = OwnRules(), Counter[str]()
@@ -102,10 +111,10 @@ def _judged(
     for table in open_tables(paths, LAYOUTS, options, audit, "trades"):
         found[table.layout.name] += 1
         if table.layout is OWN:
-            for rows in own_rows(table, cusips):
+            for rows in own_rows(table, cusips, terms):
                 own.add(rows)
         else:
-            for rows in trace_rows(table, cusips):
+            for rows in trace_rows(table, cusips, terms):
                 trace[ENHANCED if table.layout is FINRA else table.layout].add(rows)  # these two are one feed
     if found != Counter([OWN.name]):
         listed = ", ".join(f"{name} ({count} file{'s' * (count > 1)})" for name, count in found.items())
@@ -113,4 +122,7 @@ def _judged(
     yield from own.judged(audit)
     for reports in trace.values():
         for rows in reports.drain():
-            yield apply_trace_rules(rows, audit)
+            cleaned = clean(rows, audit)
+            yield live_prints(cleaned)
+            if for_feed:
+                yield withdrawals(cleaned, audit)

@@ -1,7 +1,7 @@
 """The files that go onto the topics. All are read and checked before anything is sent."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -25,9 +25,7 @@ class Inputs:
 def read_inputs(
     trades: Sequence[Path], bonds: Sequence[Path], treasury: Sequence[Path], how: ReadOptions, audit: Audit
 ) -> Iterator[Inputs]:
-    with ExitStack() as stack:
-        yield Inputs(
-            read_bonds(bonds, how, audit) if bonds else [],
-            read_treasury(treasury, how, audit) if treasury else [],
-            stack.enter_context(read_trades(trades, how, audit, for_feed=True)) if trades else None,
-        )
+    terms = read_bonds(bonds, how, audit) if bonds else []
+    curves = read_treasury(treasury, how, audit) if treasury else []
+    with read_trades(trades, how, audit, for_feed=True, bonds=terms) if trades else nullcontext() as prints:
+        yield Inputs(terms, curves, prints)

@@ -13,25 +13,26 @@ MAX_ARRAY_BYTES = 900_000  # with its framing, under the 1 MB that a broker take
 def print_messages(frame: pl.DataFrame) -> pl.Series:
     """One JSON object, as bytes, for each row of a frame from `Trades.live()` or `Trades.feed()`.
 
-    What is unknown is left out, and a cancel carries only the print that it names.
+    What is unknown is left out, and a cancel carries only the id and the date of the print that it names.
     """
     if "action" not in frame.columns:
         frame = frame.with_columns(action=pl.lit("trade"), replaces=pl.lit(None, pl.String))
     action, quantity, settlement = pl.col("action").cast(pl.String), pl.col("quantity"), pl.col("settlement")
+    stated = pl.when(settlement != NO_DAY).then(settlement).cast(pl.Date).cast(pl.String)
     terms = pl.concat_str(
         _execution(),
         ',"price":' + pl.col("price").cast(pl.String),
         pl.when(quantity > 0).then(',"quantity":' + quantity.cast(pl.String).str.strip_suffix(".0")),
         _word("side", {BUY: "buy", SELL: "sell"}),
         _word("counterparty", {CUSTOMER: "customer", DEALER: "dealer"}),
-        _quoted("settlement", pl.when(settlement != NO_DAY).then(settlement).cast(pl.Date).cast(pl.String)),
+        _quoted("settlement", stated),
         pl.when(action == "correct").then("," + _members("replaces")),
         ignore_nulls=True,
     )
     message = pl.concat_str(
         "{" + _members("id", "cusip"),
         pl.when(action != "trade").then(_quoted("action", action)),
-        pl.when(action != "cancel").then(terms),
+        pl.when(action != "cancel").then(terms).otherwise(_quoted("date", stated)),
         pl.lit("}"),
         ignore_nulls=True,
     )

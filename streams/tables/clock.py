@@ -1,11 +1,13 @@
 """Times of day and time zones, and a timestamp taken apart into date, time and zone."""
 
 import re
+from collections.abc import Callable
+from functools import partial
 
 import polars as pl
 
 from streams.tables.dates import DAY
-from streams.tables.lookup import MISSING
+from streams.tables.lookup import is_no_value, unwrapped
 
 _HOUR = 3600
 _ANY = (
@@ -16,8 +18,9 @@ _ANY = (
 _CLOCK = re.compile(
     r"(?:\d{4}-\d\d-\d\d[ t]|0 days )?(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?(?:([ap])\.?m\.?)?"
 )
-_COMPACT = re.compile(r"(\d{1,6})(?:[.,]0)?")
+_NUMBER = re.compile(r"(\d{1,14})(?:[.,]\d+)?")
 _DAY_FRACTION = re.compile(r"0[.,]\d+")
+_WORKING_HOURS = range(7 * _HOUR, 19 * _HOUR)
 _OFFSET = re.compile(r"(?:utc|gmt)?([+-])([01]?\d)(?::?([0-5]\d))?")
 _ZONES = {"": None, "et": None, "z": 0, "utc": 0, "gmt": 0, "est": -5 * _HOUR, "edt": -4 * _HOUR}
 
@@ -32,21 +35,64 @@ def split_timestamps(texts: pl.Series) -> pl.DataFrame:
     )
 
 
-def seconds_after_midnight(text: str) -> int | None:
-    text = text.lower()
-    if text in MISSING:
-        return None
+def _on_the_clock(hour: int, minute: int, second: int) -> int | None:
+    return hour * _HOUR + minute * 60 + second if hour < 24 and minute < 60 and second < 60 else None
+
+
+def _hhmmss(number: int) -> int | None:
+    return _on_the_clock(number // 10_000, number // 100 % 100, number % 100)
+
+
+def _count_of_seconds(number: int) -> int | None:
+    return number if number < DAY else None
+
+
+_Unit = Callable[[int], int | None]
+_UNITS: dict[str, _Unit] = {
+    "HHMMSS": _hhmmss,
+    "seconds after midnight": _count_of_seconds,
+    "HHMM": lambda number: _hhmmss(number * 100),
+    "HHMMSS and milliseconds": lambda number: _hhmmss(number // 1000),
+    "milliseconds after midnight": lambda number: _count_of_seconds(number // 1000),
+}
+
+
+def seconds_after_midnight(text: str, unit: _Unit = _hhmmss) -> int | None:
+    """`unit` reads a time that is written as one number."""
+    text, seconds = text.lower(), None
     if parts := _CLOCK.fullmatch(text):
-        hour, minute, second = int(parts[1]), int(parts[2]), int(parts[3] or 0)
+        hour = int(parts[1])
         if parts[4] and hour <= 12:
             hour = hour % 12 + (12 if parts[4] == "p" else 0)
-    elif parts := _COMPACT.fullmatch(text):
-        hour, minute, second = int(parts[1]) // 10_000, int(parts[1]) // 100 % 100, int(parts[1]) % 100
+        seconds = _on_the_clock(hour, int(parts[2]), int(parts[3] or 0))
     elif _DAY_FRACTION.fullmatch(text):
-        return min(round(float(text.replace(",", ".")) * DAY), DAY - 1)
-    if parts is None or hour > 23 or minute > 59 or second > 59:
+        seconds = min(round(float(text.replace(",", ".")) * DAY), DAY - 1)
+    elif parts := _NUMBER.fullmatch(text):
+        seconds = unit(int(parts[1]))
+    elif is_no_value(text):
+        return None
+    if seconds is None:
         raise ValueError("has no readable time of day")
-    return hour * _HOUR + minute * 60 + second
+    return seconds
+
+
+TIME_PARSERS = {name: partial(seconds_after_midnight, unit=unit) for name, unit in _UNITS.items()}
+USUAL_TIME_UNIT = "HHMMSS"
+
+
+def settle_time_unit(texts: pl.Series) -> str:
+    """The key of TIME_PARSERS for a column: the unit that puts most of its numbers in working hours.
+
+    34215 is 03:42:15, or 09:30:15 as a count of seconds, and only the other cells can tell which.
+    """
+    digits = unwrapped(texts).str.extract(f"^{_NUMBER.pattern}$").drop_nulls()
+    numbers = digits.cast(pl.Int64).gather_every(len(digits) // 2000 + 1).to_list()
+
+    def fit(name: str) -> int:
+        times = [time for time in map(_UNITS[name], numbers) if time is not None]
+        return len(times) + sum(time in _WORKING_HOURS for time in times)
+
+    return max(_UNITS, key=fit)
 
 
 def seconds_east(text: str) -> int | None:

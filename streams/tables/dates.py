@@ -1,12 +1,13 @@
 """Dates as people write them, and the order of day and month in a file."""
 
 import re
+from collections.abc import Iterator
 from datetime import date
 from functools import cached_property
 
 from models.days import to_day
 from streams.errors import UserError
-from streams.tables.lookup import MISSING
+from streams.tables.lookup import is_no_value
 from streams.tables.options import DateOrder
 from streams.tables.text_table import TextTable
 
@@ -31,6 +32,21 @@ _NAMED_MONTH = tuple(
 )
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _ORDERS: tuple[DateOrder, ...] = ("mdy", "dmy", "ymd")
+_Doubts = dict[str, tuple[int, str, dict[DateOrder, int]]]  # a date's text -> its line, field and readings
+
+_MONTH = f"(?:{'|'.join(name[:3] for name in _MONTHS)})[a-z]*"
+DATE_IN_TEXT = (
+    r"\b(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)|20\d\d[01]\d[0-3]\d"
+    rf"|\d\d?(?:st|nd|rd|th)?[-/. ]*{_MONTH}[-/., ]*(?:\d{{4}}|\d\d)"
+    rf"|{_MONTH}[-/. ]*\d\d?(?:st|nd|rd|th)?[-/., ]+\d{{4}})\b"
+)
+_LABEL_LENGTH = 30
+_AS_OF = re.compile(
+    r"(?:\bas[ _-]?(?:of|at)|(?:pric|valu|trade|position|holding|effective)\w* ?date)[\W_]*(?:date\W*)?$"
+)
+_OTHER_EVENT = re.compile(
+    r"incep|launch|matur|settle|generat|creat|print|download|export|\brun\b|updat|since|\bfrom\b|\bto\W*$"
+)
 
 
 class Dates:
@@ -47,9 +63,32 @@ class Dates:
         """For maturities, where 65 is 2065."""
         return self._seconds(text, 100)
 
+    def in_title(self) -> int | None:
+        """The day that the rows above the header say the table is for, if they name just one."""
+        found = [
+            (label, *rest) for label, *rest in _titled_dates(self._table) if not _OTHER_EVENT.search(label)
+        ]
+        labelled = [each for each in found if _AS_OF.search(each[0])]
+        days = {self._title_day(line, text) for _, line, text in labelled or found} - {None}
+        return days.pop() if len(days) == 1 else None
+
+    def _title_day(self, line: int, text: str) -> int | None:
+        if (parts := _YEAR_LAST.fullmatch(text)) and self._stated is None:
+            readings = _readings(parts)
+            if len(set(readings.values())) <= 1:
+                return next(iter(readings.values()), None)
+            orders, doubts = self._evidence
+            orders = [order for order in orders if order in readings] or list(readings)
+            return readings[self._by_convention(orders, {text: (line, "date", readings)} | doubts)]
+        try:
+            seconds = self.past(text)
+        except ValueError:
+            return None
+        return None if seconds is None else seconds // DAY
+
     def _seconds(self, text: str, pivot: int) -> int | None:
         text = _WEEKDAY.sub("", text.lower().removeprefix("'"))
-        if text in MISSING:
+        if is_no_value(text):
             return None
         day = None
         if parts := _YEAR_FIRST.fullmatch(text):
@@ -79,9 +118,13 @@ class Dates:
 
     @cached_property
     def _order(self) -> DateOrder:
-        """Reads on until one order alone fits every date."""
+        return self._by_convention(*self._evidence)
+
+    @cached_property
+    def _evidence(self) -> tuple[list[DateOrder], _Doubts]:
+        """The orders that fit every date, and the dates that leave them open. Reads on until one is left."""
         table, orders = self._table, set(_ORDERS)
-        doubts: dict[str, tuple[int, str, dict[DateOrder, int]]] = {}
+        doubts: _Doubts = {}
         for batch in table.batches():
             for field in (field for field in table.layout.dates if field in table):
                 starts = batch.select("line", batch[field].str.head(24)).unique(field, maintain_order=True)
@@ -91,15 +134,13 @@ class Dates:
                         continue
                     orders.intersection_update(readings)
                     if len(orders) == 1:
-                        return orders.pop()
+                        return list(orders), {}
                     if not orders:
                         raise self._mixed(parts[0])
                     doubts[parts[0]] = (line, field, readings)
-        return self._by_convention([order for order in _ORDERS if order in orders], doubts)
+        return [order for order in _ORDERS if order in orders], doubts
 
-    def _by_convention(
-        self, orders: list[DateOrder], doubts: dict[str, tuple[int, str, dict[DateOrder, int]]]
-    ) -> DateOrder:
+    def _by_convention(self, orders: list[DateOrder], doubts: _Doubts) -> DateOrder:
         unclear = [text for text, (*_, days) in doubts.items() if len({days[order] for order in orders}) > 1]
         if not unclear:
             return orders[0]
@@ -122,6 +163,17 @@ class Dates:
             f"{self._table.name} mixes dates that have the day first with dates that have the month first, "
             f"as {text} shows. Mend them, or give --date-order to reject those that do not fit."
         )
+
+
+def _titled_dates(table: TextTable) -> Iterator[tuple[str, int, str]]:
+    """Each date above the header, after the words that lead up to it and its line."""
+    words = ""
+    for line, cells in enumerate(table.grid.title(table.header), start=1):
+        *pieces, rest = re.split(f"({DATE_IN_TEXT})", " ".join(" ".join(cells).lower().split()))
+        for before, text in zip(pieces[::2], pieces[1::2], strict=True):
+            yield (before if before.strip() else words)[-_LABEL_LENGTH:], line, text
+            words = ""
+        words = rest or words
 
 
 def _readings(parts: re.Match[str]) -> dict[DateOrder, int]:

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from streams.tables.decoding import Text
-from streams.tables.grid import HEADER_SEARCH_LINES, Header, cell_schema, numbered
+from streams.tables.grid import HEADER_SEARCH_LINES, MAX_COLUMNS, Header, cell_schema, numbered
 
 _SEPARATORS = ",;\t|"
 _MAX_RECORD_LINES = 200  # a quote that stays open for longer is a stray one
@@ -47,10 +47,14 @@ class Delimited:
         for start, line in enumerate(self._head[:HEADER_SEARCH_LINES]):
             for separator in [mark for mark in _SEPARATORS if mark in line] or [","]:
                 cells, length = _split(self._head[start : start + 20], separator)
-                if cells:
+                if 0 < len(cells) <= MAX_COLUMNS:
                     yield Header(
                         self._fit_to_rows(cells, start + length, separator), start + length, separator
                     )
+
+    def title(self, header: Header) -> list[list[str]]:
+        lines = self._head[: header.line - 1]
+        return [_split([line], str(header.separator))[0] or [line] for line in lines]
 
     def batches(self, header: Header) -> Iterator[pl.DataFrame]:
         schema = cell_schema(len(header.cells))

@@ -7,6 +7,7 @@ from typing import Protocol
 import polars as pl
 
 HEADER_SEARCH_LINES = 200
+MAX_COLUMNS = 20_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +26,9 @@ class Grid(Protocol):
 
     def possible_headers(self) -> Iterator[Header]:
         """Each way of reading an early row as the header, from the top down."""
+
+    def title(self, header: Header) -> list[list[str]]:
+        """The rows above the header."""
 
     def batches(self, header: Header) -> Iterator[pl.DataFrame]:
         """Text columns "0", "1", ..., then `line`, and `fault`: why the row is malformed, or null."""

@@ -16,12 +16,13 @@ def bare(header: str) -> str:
 class Layout:
     name: str
     headers: Mapping[str, str]  # field -> its other headers, bare, best first and space-separated
-    required: Sequence[str]  # "a|b" asks for either field
+    required: Sequence[str]  # "a|b+c" asks for field a, or for both b and c
     marks: Sequence[str] = ()  # headers that tell this layout from the others, in the same notation
     numbers: Sequence[str] = ()  # fields that show the file's decimal mark
     dates: Sequence[str] = ()  # fields that show its order of day and month
     month_first: bool = False  # by the publisher's definition
     has_trailer: bool = False
+    most_rows: int | None = None  # for a table that its reader holds whole
 
     def is_marked(self, header: Sequence[str]) -> bool:
         present = set(map(bare, header))
@@ -49,4 +50,8 @@ class Layout:
         return chosen
 
     def missing(self, places: Mapping[str, object]) -> list[str]:
-        return [need for need in self.required if not any(field in places for field in need.split("|"))]
+        return [
+            need
+            for need in self.required
+            if not any(all(field in places for field in way.split("+")) for way in need.split("|"))
+        ]

@@ -1,5 +1,6 @@
 """Careful parsing at columnar speed: each distinct text of a column is parsed once, in Python."""
 
+import re
 import unicodedata
 from collections.abc import Callable
 
@@ -7,9 +8,30 @@ import polars as pl
 
 Parser = Callable[[str], object]
 
-# What R, pandas, SAS, FRED and spreadsheets write for no value, in lower case.
-MISSING = ("", "na", "n/a", "n.a.", "#n/a", "nan", "nat", "<na>", "null", "none", ".", "-", "--", "–", "—")
+_NO_VALUE = "|".join(
+    (
+        r"|[-–—.]|--+|n[/.]?a\.?|nan|nat|<na>|\(?null\)?|none|nil|\\n",  # R, pandas, SAS, FRED, databases
+        r"#(?:n/?a\b.*|value!|ref!|num!|null!|div/0!|name\?)|\(blank\)",  # spreadsheets, and Bloomberg's
+        r"nd|n/?m|@na|not (?:available|applicable)|unavailable|\(invalid [a-z ]+\)",  # the Fed, other vendors
+        r"(?:retrieving|requesting data)\.*|unable to (?:collect|resolve) .*",
+    )
+)
+_NO_VALUE_CELL = rf"""(?i)^\s*(?:=")?(?:{_NO_VALUE})"?\s*$"""
+_FORMULA_TEXT = re.compile(r'="(.*)"')  # how a broker's CSV keeps a spreadsheet from changing a cell
 _MAX_TEXTS = 300_000
+
+
+def is_no_value(text: str) -> bool:
+    return re.match(_NO_VALUE_CELL, text) is not None
+
+
+def have_no_value(texts: pl.Series) -> pl.Series:
+    return texts.str.contains(_NO_VALUE_CELL).fill_null(True)
+
+
+def unwrapped(texts: pl.Series) -> pl.Series:
+    """Trimmed, and `="text"` as text."""
+    return texts.str.strip_chars().str.replace(f"^{_FORMULA_TEXT.pattern}$", "${1}")
 
 
 class Lookup:
@@ -47,7 +69,10 @@ class Lookup:
 
 
 def _attempt(parser: Parser, text: str) -> tuple[str, object, str | None]:
+    plain = unicodedata.normalize("NFKC", text).strip()
+    if formula := _FORMULA_TEXT.fullmatch(plain):
+        plain = formula[1].strip()
     try:
-        return text, parser(unicodedata.normalize("NFKC", text).strip()), None
+        return text, parser(plain), None
     except ValueError as error:
         return text, None, str(error)

@@ -1,17 +1,15 @@
-"""When a trade was executed: a timestamp in any form, as a day and a time in New York."""
+"""A timestamp in any form, as a day and a time in New York."""
 
 import re
-from datetime import datetime
-from functools import lru_cache
 
 import numpy as np
 import polars as pl
 
 from models.days import to_day
-from streams.new_york import NEW_YORK
 from streams.tables.cells import Cells
 from streams.tables.clock import seconds_after_midnight, seconds_east, split_timestamps
 from streams.tables.dates import DAY
+from streams.utc_offset import new_york_offset
 
 _HOUR = 3600
 _LAST_HOUR = to_day("2200-01-01") * 24
@@ -19,6 +17,7 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _ISO_TIME = re.compile(r"T?([01]\d|2[0-3]):([0-5]\d):([0-5]\d)")
 _ISO_START = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d")
 _ISO_ZONE = re.compile(r"|Z|[+-](?:0\d|1[0-4]):?[03]0")
+_UNIX_TIME = r"^(1\d{9})(?:\d{3}){0,3}(?:\.\d+)?$"  # in seconds, or down to nanoseconds
 _NO_ZONE = 1  # no zone is one second east of Greenwich
 
 
@@ -35,9 +34,21 @@ def moments(cells: Cells, field: str, midnight_is_a_date: bool) -> tuple[pl.Seri
     return day, time
 
 
+def _from_unix_time(cells: Cells, field: str, texts: pl.Series) -> pl.Series:
+    """As ISO text. Midnight in UTC is how a plain date is written in Unix time."""
+    seconds = texts.str.extract(_UNIX_TIME).cast(pl.Int64)
+    utc, is_date = (seconds * 1000).cast(pl.Datetime("ms")), (seconds % DAY == 0).fill_null(True)
+    if not is_date.all():
+        header = cells.table.text.header_of(field)
+        cells.table.audit.note(f"{header!r} in {cells.table.name} was read as Unix time, which is in UTC.")
+    return utc.dt.to_string("%F").zip_with(is_date, utc.dt.to_string("%FT%TZ")).fill_null(texts)
+
+
 def _any_form(
     cells: Cells, field: str, texts: pl.Series, midnight_is_a_date: bool
 ) -> tuple[pl.Series, pl.Series]:
+    if texts.str.starts_with("1").any() and texts.str.contains(_UNIX_TIME).any():
+        texts = _from_unix_time(cells, field, texts)
     parts, prefix = split_timestamps(texts), f"{field} "
     seconds = cells.parse(parts["date"], cells.table.dates.past, pl.Int64, prefix)
     timed = seconds % DAY != 0  # a serial date holds its time as a fraction
@@ -95,11 +106,5 @@ def _in_new_york(seconds: pl.Series, east: pl.Series) -> pl.Series:
     hours = hours - first
     offsets = np.bincount(hours)  # to begin with, how often each hour occurs
     present = np.flatnonzero(offsets)
-    offsets[present] = [_offset_at(hour) for hour in (present + first).tolist()]
+    offsets[present] = [new_york_offset(hour) for hour in (present + first).tolist()]
     return (utc + pl.Series(offsets[hours])).fill_null(seconds)
-
-
-@lru_cache(maxsize=2**17)
-def _offset_at(hour: int) -> int:
-    offset = datetime.fromtimestamp(hour * _HOUR, NEW_YORK).utcoffset()
-    return 0 if offset is None else int(offset.total_seconds())

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import polars as pl
 
 from streams.errors import UserError
-from streams.tables.lookup import MISSING
+from streams.tables.lookup import have_no_value, unwrapped
 from streams.tables.text_table import TextTable
 
 _SAMPLE_ROWS = 5000
@@ -23,7 +23,7 @@ def read_numbers(texts: pl.Series, mark: str) -> tuple[pl.Series, pl.Series]:
         plain = rest.str.replace_all(f"[{_SPACERS}{_other(mark)}]", "").str.replace(",", ".", literal=True)
         repaired = _finite(plain.zip_with(rest.str.contains(_pattern(mark)), plain.clear(len(plain))))
         numbers.scatter(places, repaired)
-        unreadable.scatter(places, repaired.is_null() & ~rest.str.to_lowercase().is_in(MISSING))
+        unreadable.scatter(places, repaired.is_null() & ~have_no_value(texts.gather(places)))
     return numbers, unreadable
 
 
@@ -66,8 +66,8 @@ def _pattern(mark: str) -> str:
 
 
 def _undressed(texts: pl.Series) -> pl.Series:
-    """Without a dollar or percent sign. TRACE's capped size 5MM+ is read as five million."""
-    bare = texts.str.normalize("NFKC").str.strip_chars().str.replace_all(r"^(?:'|\$\s*)|\s*[%$+]$", "")
+    """Without a dollar or percent sign. 5MM+ is read as five million."""
+    bare = unwrapped(texts.str.normalize("NFKC")).str.replace_all(r"^(?:'|\$\s*)|\s*[%$+]$", "")
     return bare.str.replace(r"(?i)\s*MM$", "e6").str.replace("−", "-", literal=True)
 
 

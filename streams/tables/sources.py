@@ -25,6 +25,8 @@ _COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _MAX_NESTING = 4
+MAX_WHOLE_BYTES = 250_000_000  # of a workbook, an XML file or a JSON array
+_MAX_WORKBOOK_BYTES = 1_000_000_000  # unpacked
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +45,20 @@ class Source:
         except _DAMAGE as error:
             cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
             raise UserError(f"Cannot read {self.name}: {cause}") from error
+
+    def whole(self) -> bytes:
+        with self.open() as stream:
+            content = stream.read(MAX_WHOLE_BYTES + 1)
+        if len(content) > MAX_WHOLE_BYTES:
+            raise _too_large(self, MAX_WHOLE_BYTES)
+        return content
+
+
+def _too_large(source: Source, limit: int) -> UserError:
+    return UserError(
+        f"{source.name} unpacks to over {limit / 1e6:,g} MB, the limit for a format that is read whole. "
+        "Save it as CSV, JSON Lines or Parquet, which may be of any size."
+    )
 
 
 def files_in(path: Path) -> list[Path]:
@@ -109,7 +125,10 @@ def _unpack(source: Source, depth: int) -> Iterator[Source]:
 def _unzip(source: Source, depth: int) -> Iterator[Source]:
     with source.open() as stream, zipfile.ZipFile(stream) as archive:
         members = sorted(member.filename for member in archive.infolist() if not member.is_dir())
+        unpacked = sum(member.file_size for member in archive.infolist())
     if _WORKBOOK_PARTS.intersection(members):
+        if unpacked > _MAX_WORKBOOK_BYTES:
+            raise _too_large(source, _MAX_WORKBOOK_BYTES)
         yield Source(source.name, source.opener, "workbook")
         return
     for member in members:

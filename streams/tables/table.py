@@ -1,9 +1,12 @@
 """Tables in any container, as people save them: find each header, then read the rows as typed cells."""
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from streams.errors import UserError
+from streams.tables.advice import lacking
 from streams.tables.audit import Audit
 from streams.tables.cells import CellReader
 from streams.tables.decoding import Text
@@ -15,6 +18,23 @@ from streams.tables.options import ReadOptions
 from streams.tables.sources import Source, files_in, sources_in
 from streams.tables.text_table import TextTable
 from streams.tables.typed_grids import JsonRecords, Parquet, sheets_in
+from streams.tables.xml_grids import xml_sheets
+
+# Both are matched against the start of a text without its spaces.
+_DOCUMENT = re.compile(
+    r"%PDF|<stata_dta>|(?:<\?xml[^>]*>)?<(?:!doctypehtml|html|head|meta|table>?<t[rhb])", re.IGNORECASE
+)
+_XML = re.compile(r"<[?!]|<[\w:]+(?:xmlns|[^>]*><)")
+_NOT_A_TABLE = (
+    "is not a table, but a web page, a document or a program's own format. "
+    "Give CSV, TSV, JSON Lines, XML, Parquet or xlsx, plain or in gzip or zip."
+)
+
+
+@dataclass(frozen=True, slots=True)
+class _NoTable:
+    name: str
+    problem: str
 
 
 def open_tables(
@@ -36,58 +56,62 @@ def open_tables(
             audit.note(f"{path} repeats a {kind} file, which was read once.")
             if not files:
                 continue
-        misfits: list[tuple[int, str, str]] = []
+        sources = list(sources_in(files))
+        misfits: list[TextTable | _NoTable] = []
         found = False
-        for grid in (grid for source in sources_in(files) for grid in _grids(source, options)):
-            table = _recognise(grid, layouts, options)
-            if isinstance(table, TextTable):
+        for table in (table for source in sources for table in _tables(source, layouts, options)):
+            if isinstance(table, TextTable) and not table.layout.missing(table.places):
                 found = True
                 _note_columns(table, options, audit)
-                yield CellReader(table, options, audit, kind, lookups)
+                is_alone = len(paths) == len(sources) == 1
+                yield CellReader(table, options, audit, kind, lookups, is_alone)
             else:
-                misfits.append((table[0], grid.name, table[1]))
+                misfits.append(table)
         if not found:
-            _, name, problem = max(misfits, key=lambda misfit: misfit[0], default=(0, path, "is empty."))
-            raise UserError(f"{name} {problem}")
+            nearest = max(misfits, key=_fields_found, default=_NoTable(str(path), "is empty."))
+            problem = lacking(nearest) if isinstance(nearest, TextTable) else nearest.problem
+            raise UserError(f"{nearest.name} {problem}")
         if misfits:
-            audit.note(
-                f"Not read as {kind}, for want of its columns: {', '.join(name for _, name, _ in misfits)}."
-            )
+            names = ", ".join(misfit.name for misfit in misfits)
+            audit.note(f"Not read as {kind}, for want of its columns: {names}.")
 
 
-def _grids(source: Source, options: ReadOptions) -> Iterator[Grid]:
+def _tables(
+    source: Source, layouts: Sequence[Layout], options: ReadOptions
+) -> Iterator[TextTable | _NoTable]:
+    grids: Iterable[Grid]
     if source.format == "parquet":
-        yield Parquet(source)
+        grids = [Parquet(source)]
     elif source.format == "workbook":
-        yield from sheets_in(source)
+        grids = sheets_in(source)
+    elif "\0" in (text := Text(source, options.encoding)).start[:16] or _DOCUMENT.match(text.start):
+        yield _NoTable(source.name, _NOT_A_TABLE)
+        return
+    elif text.start.startswith(('{"', '[{"')):
+        grids = [JsonRecords(text, is_array=text.start.startswith("["))]
     else:
-        text = Text(source, options.encoding)
-        start = b"".join(next(text.blocks(), b"")[:1000].split())
-        is_json = start.startswith((b'{"', b'[{"'))
-        yield JsonRecords(text, is_array=start.startswith(b"[")) if is_json else Delimited(text)
+        grids = xml_sheets(text) if _XML.match(text.start) else [Delimited(text)]
+    for grid in grids:
+        yield _recognise(grid, layouts, options)
 
 
-def _recognise(grid: Grid, layouts: Sequence[Layout], options: ReadOptions) -> TextTable | tuple[int, str]:
-    """The table under the first row that is a whole header; or how near any row came, and what it lacks."""
-    nearest = (-1, "is empty, or has no header.")
+def _recognise(grid: Grid, layouts: Sequence[Layout], options: ReadOptions) -> TextTable | _NoTable:
+    """The table under the first row that is a whole header, or else under the row that comes nearest."""
+    nearest: TextTable | _NoTable = _NoTable(grid.name, "is empty, or has no header.")
     for header in grid.possible_headers():
         layout = next(layout for layout in layouts if layout.is_marked(header.cells))
         places = layout.places(header.cells, options.columns)
-        if not (missing := layout.missing(places)):
+        if not layout.missing(places):
             return TextTable(grid, header, layout, places)
-        if len(places) > nearest[0] and any(header.cells):
-            nearest = (len(places), _lacks(missing, header.cells))
+        if any("\0" in cell for cell in header.cells) and _fields_found(nearest) <= 0:
+            nearest = _NoTable(grid.name, _NOT_A_TABLE)
+        elif len(places) > _fields_found(nearest) and any(header.cells):
+            nearest = TextTable(grid, header, layout, places)
     return nearest
 
 
-def _lacks(missing: list[str], header: list[str]) -> str:
-    if any("\0" in cell for cell in header):
-        return "is not a table: give CSV, TSV, JSON Lines, Parquet or xlsx, plain or in gzip or zip."
-    needs = [need.split("|") for need in missing]
-    wanted = " and no ".join(" or ".join(fields[:2]) for fields in needs)
-    shown = ", ".join(repr(cell.strip()[:40]) for cell in header[:30])
-    flag = f"--column '{needs[0][0]}=HEADER'"
-    return f"has no {wanted} column. Its header is {shown}. Name the column with {flag}."
+def _fields_found(table: TextTable | _NoTable) -> int:
+    return len(table.places) if isinstance(table, TextTable) else -1
 
 
 def _note_columns(table: TextTable, options: ReadOptions, audit: Audit) -> None:

@@ -19,6 +19,9 @@ class TextTable:
         self.header = header
         self.layout = layout
         self.places = {field: found[0] for field, found in places.items()}
+        read = {place for found in places.values() for place in found}
+        named = enumerate(map(str.strip, header.cells))
+        self.unread = {place: cell for place, cell in named if cell and place not in read}
         self.trailer: str | None = None  # known once the rows are read
         self._repeated = {field: found for field, found in places.items() if len(found) > 1}
 
@@ -32,13 +35,14 @@ class TextTable:
         return self.grid.originals(self.header)
 
     def batches(self) -> Iterator[pl.DataFrame]:
-        """A column for each field, then `line` and `fault`. A row with a fault has no cells."""
+        """`line`, `fault`, the unread columns by place, and the fields. A row with a fault has no cells."""
         batches = (batch for batch in map(_without_blanks, self.grid.batches(self.header)) if len(batch))
         for batch in self._without_trailer(batches) if self.layout.has_trailer else batches:
             if batch["fault"].count():
                 batch = batch.with_columns(pl.when(pl.col("fault").is_null()).then(cs.digit()).name.keep())
             self._check_repeats(batch)
-            named = batch.select("line", "fault", **{field: str(at) for field, at in self.places.items()})
+            fields = {field: str(place) for field, place in self.places.items()}
+            named = batch.select("line", "fault", *map(str, self.unread), **fields)
             if self.grid.guessed_encoding:
                 self._check_decoded(named)
             yield named

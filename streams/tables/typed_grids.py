@@ -36,6 +36,9 @@ class Parquet:
             names = file.schema_arrow.names
         yield Header(names, 0)
 
+    def title(self, header: Header) -> list[list[str]]:
+        return []
+
     def batches(self, header: Header) -> Iterator[pl.DataFrame]:
         line = 1
         with self._open() as file:
@@ -69,7 +72,7 @@ def _as_text(cells: pl.Series) -> pl.Series:
 
 
 class Sheet:
-    """One sheet of a workbook. The format holds a million rows at most, so it is read whole."""
+    """One sheet of a workbook, held whole."""
 
     guessed_encoding = False
 
@@ -81,6 +84,9 @@ class Sheet:
         for line, row in enumerate(self._cells.head(HEADER_SEARCH_LINES).iter_rows(), start=1):
             yield Header([cell or "" for cell in row], line)
 
+    def title(self, header: Header) -> list[list[str]]:
+        return [[cell or "" for cell in row] for row in self._cells.head(header.line - 1).iter_rows()]
+
     def batches(self, header: Header) -> Iterator[pl.DataFrame]:
         yield numbered(self._cells[header.line :], header.line + 1)
 
@@ -91,10 +97,8 @@ class Sheet:
 def sheets_in(source: Source) -> Iterator[Sheet]:
     import fastexcel
 
-    with source.open() as stream:
-        content = stream.read()
     try:
-        workbook = fastexcel.read_excel(content)
+        workbook = fastexcel.read_excel(source.whole())
         for name in workbook.sheet_names:
             cells = workbook.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()
             if len(cells):
@@ -124,6 +128,9 @@ class JsonRecords:
                 keys.update(_object(text) or {})
         yield Header(list(keys), 0)
 
+    def title(self, header: Header) -> list[list[str]]:
+        return []
+
     def batches(self, header: Header) -> Iterator[pl.DataFrame]:
         for lines in self._lines():
             records = [_object(text) for _, text in lines]
@@ -142,7 +149,7 @@ class JsonRecords:
     def _lines(self) -> Iterator[list[tuple[int, bytes]]]:
         if self._is_array:
             try:
-                records = orjson.loads(b"".join(self._text.blocks()))
+                records = orjson.loads(self._text.whole())
             except orjson.JSONDecodeError as error:
                 raise UserError(f"{self.name} is not valid JSON: {error}") from error
             yield list(enumerate(map(orjson.dumps, records), start=1))

@@ -66,13 +66,15 @@ TIMESTAMPS = {
     "20230913T213005": 77405,
     "2023-09-13 21:30": 77400,
     "45182.895891": 77405,
+    "1694655005": 77405,
+    "1694655005123": 77405,
 }
 
 
 @pytest.mark.parametrize("step", [1, -1], ids=["by the ISO short cut", "by the general path"])
 def test_a_timestamp_belongs_to_its_new_york_day(files, step):
     stamps = list(TIMESTAMPS)[::step]
-    bad = ["2023-09-13T25:00:00Z", "2023-09-31T10:00:00Z", "2023-09-13T10:00:00 Mars", "1694655005"]
+    bad = ["2023-09-13T25:00:00Z", "2023-09-31T10:00:00Z", "2023-09-13T10:00:00 Mars", "169465500"]
     result = files.trades(table("price;executed_at", *(f"99;{stamp}" for stamp in stamps + bad)))
     assert result.value.select("day", "time").rows() == [(DAY, TIMESTAMPS[stamp]) for stamp in stamps]
     assert len(result.rejects) == len(bad)
