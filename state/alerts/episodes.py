@@ -73,21 +73,27 @@ class Watch:
         return [Reading(found.day, trading_day, *row) for row in rows]
 
     def step(self, issuer: str, memory: Memory, today: Reading) -> Memory:
-        after: Memory = {}
+        day, trading_day, rate_age, _, values, deviations, tier = today
         # Rates walk, so a live curve leaves them little room.
-        allowance = self._allowance * math.sqrt(min(today.rate_age, 1.0)) if today.rate_age > 0 else 0.0
-        now = None
-        for watcher, value, deviation in zip(self._watchers, today.values, today.deviations, strict=True):
+        allowance = self._allowance * math.sqrt(min(rate_age, 1.0)) if rate_age > 0 else 0.0
+        after: Memory = {}
+        now, quiet = None, True  # until some rule has more to do than remember the day
+        for watcher, value, deviation in zip(self._watchers, values, deviations, strict=False):
             if watcher.issuers is not None and issuer not in watcher.issuers:
                 continue
             trace = memory.get(watcher.key)
-            if math.isfinite(value + deviation):
-                if now is None or now.bp != value or now.deviation != deviation:  # or else share the last
-                    unseen = allowance if watcher.feels_rates else 0.0
-                    now = Point(today.day, value, deviation, unseen, today.tier)
-                after[watcher.key] = watcher.advance(issuer, trace, now, today, after)
-            elif trace:
-                after[watcher.key] = replace(trace, episode=trace.open_episode(), chance=0.0)
+            if not math.isfinite(value + deviation):
+                if trace:
+                    after[watcher.key] = replace(trace, episode=trace.open_episode(), chance=0.0)
+                    quiet = quiet and not trace.episode
+                continue
+            if now is None or now.bp != value or now.deviation != deviation:  # or else share the last
+                now = Point(day, value, deviation, allowance if watcher.feels_rates else 0.0, tier)
+            calm = None
+            if quiet and trace and not (trace.episode or trace.lacking) and trace.base.tier == tier:
+                calm = watcher.calm(trace, now, trading_day)
+            quiet = calm is not None
+            after[watcher.key] = calm or watcher.advance(issuer, trace, now, today, after)
         return after
 
 
@@ -104,6 +110,7 @@ class _Watcher:
         self.feels_rates = rule.kind != "inverted"  # they move both tenors alike
         self._rule, self._unless = rule, [rules[name].key() for name in rule.silenced_by()]
         self._condition = Widening(rule, market) if rule.kind == "widened" else Crossing(rule)
+        self.calm = self._condition.calm
 
     def advance(self, issuer: str, trace: Trace | None, now: Point, today: Reading, above: Memory) -> Trace:
         """`above` holds today's traces of the earlier rules."""
@@ -115,8 +122,6 @@ class _Watcher:
         for key in self._unless:
             if (other := above.get(key)) and other.episode and _is_fresh(other.episode, today.day):
                 return _passed_over(trace, now)
-        if trace.episode is None and self._condition.calm(trace, now):
-            return self._condition.remember(trace, now, today.trading_day, 0.0)
         return self._judge(issuer, trace, now, today)
 
     def _judge(self, issuer: str, trace: Trace, now: Point, today: Reading) -> Trace:

@@ -89,7 +89,7 @@ def test_the_short_path_of_a_calm_day_changes_no_alert(seed, monkeypatch):
         path.append(on([spread, spread, spread, spread / 5 - 50], rng.choice([2, 2, 30]), rng.choice([1, 5])))
     quick = episodes([], path)
     for condition in conditions.Widening, conditions.Crossing:
-        monkeypatch.setattr(condition, "calm", lambda *_: False)
+        monkeypatch.setattr(condition, "calm", lambda *_: None)
     assert episodes([], path) == quick != []
 
 

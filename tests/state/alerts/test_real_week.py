@@ -6,7 +6,8 @@ import pytest
 from models.bonds.cash_flows import cash_flows
 from models.bonds.table import BondTable
 from models.bonds.z_spread import clean_prices, z_spreads
-from models.treasury.curve import TreasuryHistory, zero_curve
+from models.treasury.curve import zero_curve
+from models.treasury.history import TreasuryHistory
 from state.engine import Engine
 from streams.layouts.bonds import read_bonds
 from streams.layouts.inputs import usable_days
@@ -36,10 +37,10 @@ class Week:
             prints = today.prints.copy()
             if index in moves_bp:
                 terms = self.bonds.terms.take(self.bonds.rows(prints["bond"]))
-                flows = cash_flows(terms, today.day, zero_curve(today.treasury))
+                flows = cash_flows(terms, today.day, zero_curve(today.treasury.newest))
                 z, _ = z_spreads(flows, prints["price"].copy())
                 prints["price"] = clean_prices(flows, z + moves_bp[index] / 1e4)
-            treasury = self.days[index - (index == FIFTH and not has_curve)].treasury
+            treasury = self.days[index - (index == FIFTH and not has_curve)].treasury.newest
             engine.run(today.day, prints, self.bonds, treasury)
         return engine.steps
 
