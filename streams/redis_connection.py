@@ -35,6 +35,8 @@ async def connect(settings: Settings) -> AsyncIterator[Client]:
             yield client
         except Incompatible as error:
             raise UserError(str(error)) from error
+        except (RedisError, RedisClusterException) as error:
+            raise UserError(f"Redis at {_address(settings.redis)} failed: {_cause(error)}") from error
 
 
 def redis_secrets(settings: Settings) -> list[str | None]:

@@ -26,16 +26,24 @@ def until(probe, seconds=90, what="the condition"):
 
 class Worker:
     def __init__(self, variables, log, program=("-m", "streams")):
-        self.log = log
+        """`program` is Python's arguments, or a function that starts the process from the other two."""
+        self.log, self._events, self._read = log, [], 0
         with log.open("wb") as output:
-            command = [sys.executable, "-P", *program, "worker", "--port", "0"]
-            self.process = subprocess.Popen(
-                command, env=os.environ | variables, stderr=output, cwd=log.parent
-            )
+            if callable(program):
+                self.process = program(variables, log)
+            else:
+                command = [sys.executable, "-P", *program, "worker", "--port", "0"]
+                self.process = subprocess.Popen(
+                    command, env=os.environ | variables, stderr=output, cwd=log.parent
+                )
 
     def events(self, name):
-        lines = [line for line in self.log.read_text().split("\n")[:-1] if line.startswith("{")]
-        return [event for event in map(orjson.loads, lines) if event["event"] == name]
+        with self.log.open("rb") as log:
+            log.seek(self._read)
+            lines = [line for line in log.readlines() if line.endswith(b"\n")]
+        self._read += sum(map(len, lines))
+        self._events += [orjson.loads(line) for line in lines if line.startswith(b"{")]
+        return [event for event in self._events if event["event"] == name]
 
     def ready(self):
         until(lambda: self.events("ready") or self.process.poll() is not None, 180, "the worker to join")

@@ -1,7 +1,7 @@
 """Read topics as they grow, with no consumer group, so that a reader leaves nothing behind on the broker."""
 
 import asyncio
-from collections.abc import AsyncGenerator, Sequence
+from collections.abc import AsyncGenerator, Mapping, Sequence
 from contextlib import aclosing
 from dataclasses import dataclass
 
@@ -20,6 +20,10 @@ class MissingTopic(UserError):
     pass
 
 
+class BeyondEnd(UserError):
+    pass
+
+
 @dataclass(frozen=True, slots=True)
 class Batch:
     records: list[ConsumerRecord]
@@ -27,34 +31,43 @@ class Batch:
 
 
 async def follow(
-    settings: Settings, topics: Sequence[str], from_start: bool = False, until_end: bool = False
+    settings: Settings,
+    topics: Sequence[str],
+    from_start: bool = False,
+    until_end: bool = False,
+    resume: Mapping[TopicPartition, int] | None = None,
 ) -> AsyncGenerator[Batch]:
     """Committed records, in order within each partition. It outlasts a restart of the broker.
 
     The first batch that is `caught_up` may be empty, and no other is; `until_end` makes it the last.
-    Wrap the call in `contextlib.aclosing` to leave the loop early. Raises MissingTopic or UserError.
+    `resume` gives some partitions an offset to start from. Wrap the call in `contextlib.aclosing` to leave
+    the loop early. Raises MissingTopic, BeyondEnd or UserError.
     """
     partitions = await partitions_of(settings, topics)
-    async with aclosing(
-        follow_partitions(settings, partitions, 0 if from_start else None, until_end)
-    ) as batches:
+    offsets = dict.fromkeys(partitions, 0 if from_start else None) | dict(resume or {})
+    async with aclosing(follow_partitions(settings, offsets, until_end)) as batches:
         async for batch in batches:
             yield batch
 
 
 async def follow_partitions(
-    settings: Settings, partitions: Sequence[TopicPartition], offset: int | None, until_end: bool
+    settings: Settings, offsets: Mapping[TopicPartition, int | None], until_end: bool
 ) -> AsyncGenerator[Batch]:
-    """As `follow`, from the first message at or after `offset`, or with None from the end."""
+    """As `follow`. Each partition starts at or after its offset, or with None at its end."""
+    partitions = list(offsets)
     async with consumer(settings, auto_offset_reset="earliest", fetch_max_wait_ms=FETCH_WAIT_MS) as client:
         try:
             client.assign(partitions)
-            positions = ends = await end_offsets(client, partitions, settings.connect_timeout)
-            if offset is not None:
-                starts = await client.beginning_offsets(partitions)
-                positions = {partition: max(start, offset) for partition, start in starts.items()}
-            for partition, position in positions.items():
-                client.seek(partition, position)
+            ends = await end_offsets(client, partitions, settings.connect_timeout)
+            starts, positions = await client.beginning_offsets(partitions), {}
+            for partition, offset in offsets.items():
+                if offset is not None and offset > ends[partition]:
+                    raise BeyondEnd(
+                        f"{partition.topic} ends before the offset that Redis holds for it, so it was made "
+                        "again. Stop the workers and run `spreadstream reset`."
+                    )
+                positions[partition] = ends[partition] if offset is None else max(offset, starts[partition])
+                client.seek(partition, positions[partition])
             behind = {partition for partition in partitions if positions[partition] < ends[partition]}
             if not behind:
                 yield Batch([], caught_up=True)

@@ -7,7 +7,7 @@ from contextlib import aclosing
 
 from aiokafka import AIOKafkaProducer, ConsumerRecord, TopicPartition
 
-from streams.kafka.follow import Batch, follow, follow_partitions
+from streams.kafka.follow import Batch, BeyondEnd, follow, follow_partitions
 from streams.kafka.topics import MAX_BATCH_BYTES, MAX_MESSAGE_BYTES
 from streams.settings import Settings
 from streams.worker.fast_consumer import FastConsumer
@@ -48,13 +48,18 @@ class KafkaBroker:
         return [record.value or b"" async for record in self._records(batches)]
 
     async def unread(self, key: Partition, offset: int, message_key: bytes) -> list[bytes]:
-        batches = follow_partitions(self._settings, [TopicPartition(*key)], offset, until_end=True)
-        return [record.value or b"" async for record in self._records(batches) if record.key == message_key]
+        batches = follow_partitions(self._settings, {TopicPartition(*key): offset}, until_end=True)
+        try:
+            return [
+                record.value or b"" async for record in self._records(batches) if record.key == message_key
+            ]
+        except BeyondEnd:  # no outage: the owner's own seek will report it
+            return []
 
     async def _records(self, batches: AsyncGenerator[Batch]) -> AsyncIterator[ConsumerRecord]:
         async with aclosing(batches):
             # A limit on each wait, not on the whole: a long topic must not fail for its length.
-            while batch := await asyncio.wait_for(anext(batches, None), self._settings.stuck_seconds / 2):
+            while batch := await asyncio.wait_for(anext(batches, None), 3 * self._settings.connect_timeout):
                 for record in batch.records:
                     yield record
 

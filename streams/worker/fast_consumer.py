@@ -6,6 +6,7 @@ parts of Faust; `tests/streams/worker/test_fast_consumer.py` fails if they move.
 
 import asyncio
 import itertools
+import logging
 import time
 from collections.abc import AsyncIterator, Callable, Coroutine
 from typing import Any, TypeVar
@@ -29,7 +30,7 @@ _MAX_RECORDS = 20_000
 class _Thread(AIOKafkaConsumerThread):
     """Faust runs the Kafka client in a thread of its own, so that heartbeats outlast a long computation."""
 
-    logger = Consumer.logger
+    logger = logging.getLogger("faust.consumer")
     consumer: "FastConsumer"
 
     def __post_init__(self) -> None:
@@ -109,7 +110,7 @@ class _Thread(AIOKafkaConsumerThread):
 class FastConsumer(Consumer):
     """Faust may drop queued events in a rebalance. Each fetch says where it starts, so its owner can tell."""
 
-    logger = Consumer.logger
+    logger = logging.getLogger("faust.consumer")
     _thread: _Thread
     settings: Settings
     on_assigned: Callable[[set[Partition]], None]

@@ -19,7 +19,7 @@ from streams.worker.fetch import Fetch, Partition
 from streams.worker.journal import HEARTBEAT_SECONDS, Head, journal_changes, read_head, read_outbox
 from streams.worker.market import MarketStage
 from streams.worker.metrics import Metrics
-from streams.worker.reference_feed import ReferenceChecker
+from streams.worker.reference_feed import ReferenceChecker, TreasuryChecker
 from streams.worker.route import Router
 from streams.worker.stage import RECEIPT_KEY, Commit, Context, Outgoing, Stage
 
@@ -131,13 +131,12 @@ class Owner:
         records, offset = self._unread(fetch)  # 1. Drop the records below the stored offset.
         commit = stage.process(records, offset, self._remaining_after(offset), now)  # 2. Compute.
         written = self._stamped and not self._outbox_stored and now - self.head.written_at < HEARTBEAT_SECONDS
-        if commit is None and offset == self.head.offset and written:
-            return
-        commit = commit or Commit()
-        await self._write(commit, self.head.after(commit, offset, stage.status(), now))  # 3. Write to Redis.
-        await self._publish(commit.outbox)  # 4. Publish, and await the acknowledgements.
-        self.published = offset  # 5. The worker commits this to Kafka within a second, for lag tools.
-        self._services.metrics.observe(self.key.role, commit.counts, records)
+        if commit or offset != self.head.offset or not written:
+            commit = commit or Commit()
+            await self._write(commit, self.head.after(commit, offset, stage.status(), now))  # 3. Store.
+            await self._publish(commit.outbox)  # 4. Publish, and await the acknowledgements.
+            self.published = offset  # 5. The worker commits this to Kafka within a second, for lag tools.
+            self._services.metrics.observe(self.key.role, commit.counts, records)
         if records or self.lag == 0:
             self.healthy_at = self._now()
 
@@ -200,6 +199,8 @@ class Owner:
             return MarketStage(context, "market", partition, stored, self._now(), alerts)
         if self.key.role == "marks":
             return MarketStage(context, "marks", partition, stored, self._now())
+        if self.key.role == "treasury":
+            return TreasuryChecker(context, partition, stored)
         return ReferenceChecker(self.key.role)
 
     async def _read_day(self, partition: int, field: str) -> bytes | None:

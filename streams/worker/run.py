@@ -9,6 +9,8 @@ import sys
 from collections.abc import AsyncIterator
 from functools import partial
 
+from aiokafka import TopicPartition
+
 from models.estimator import Estimator
 from state.market.stored import StoredMarket
 from state.storage.redis_store import Client, PartitionStore
@@ -44,14 +46,15 @@ async def run_worker(settings: Settings) -> None:
         findings = await _check_topics(settings, counts)
         log.info("starting", extra={"prefix": settings.prefix, "model": settings.model, "partitions": counts})
         Estimator(context.stamp.model).warm_up()  # before joining: the first compilation is slow
-        feed = ReferenceFeed(context.reference)
-        updates = await stack.enter_async_context(
-            contextlib.aclosing(follow(settings, [topics.bonds, topics.treasury], from_start=True))
-        )
+        stores, feed = partial(PartitionStore, redis, settings.prefix), ReferenceFeed(context.reference)
+        resume = {
+            TopicPartition(topics.treasury, n): offset for n, offset in (await feed.restore(stores)).items()
+        }
+        updates = follow(settings, [topics.bonds, topics.treasury], from_start=True, resume=resume)
+        stack.push_async_callback(updates.aclose)
         await _read_reference(feed, updates, until_caught_up=True)
         kafka = await stack.enter_async_context(producer(settings, **PRODUCER_OPTIONS))
         app = SpreadApp(settings)
-        stores = partial(PartitionStore, redis, settings.prefix)
         services = Services(context, stores, KafkaBroker(settings, app.consumer, kafka), Metrics())
         assignment = Assignment(services, app.consumer)
         app.attach(assignment, context.market_on)
@@ -63,6 +66,7 @@ async def run_worker(settings: Settings) -> None:
         gc.set_threshold(200_000, 10, 10)
         sys.setswitchinterval(0.0005)  # the consumer's thread needs the interpreter often, and briefly
         assignment.start(_read_reference(feed, updates))
+        assignment.start(feed.keep_trimming(stores))
         if context.market_on:
             market = StoredMarket(redis, settings.prefix)
             await _refresh_market(context, market)

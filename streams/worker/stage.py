@@ -35,9 +35,6 @@ class Commit:
         self.counts[f"rejected:{reason}"] += 1
 
 
-Work = Commit
-
-
 @dataclass(frozen=True, slots=True)
 class Context:
     settings: Settings

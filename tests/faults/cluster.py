@@ -1,12 +1,18 @@
 """Three workers, and the things that go wrong with them and their servers."""
 
+import re
 import signal
+import time
 from functools import partial
 
-from tests.faulty_worker import crashing, program
+from streams.kafka.topics import Topics
+from tests.faults.forked_worker import ForkedWorker
+from tests.faulty_worker import CRASH_SIGNALS, HANG_SIGNAL
+from tests.group_members import Members
 from tests.workers import until
 
-PROGRAM = program(crashing)
+STAGES = {"prints": "route", "batches": "estimate", "market": "market"}
+_LONG_OUTAGE = 3  # seconds; for these workers the Kafka client's limit between fetches is one
 
 
 class Cluster:
@@ -14,32 +20,38 @@ class Cluster:
 
     def __init__(self, deployment, kafka, redis, rng):
         self._deployment, self._kafka, self._redis, self._rng = deployment, kafka, redis, rng
+        settings = deployment.settings
+        self._partitions = 2 * settings.partitions + len(Topics(settings.prefix).consumed) - 2
         self.workers = []
         self._grow()
 
-    def faults(self):
-        crashes = {
-            f"kill -9 in step {step} of {stage}": partial(self.crash, base + step)
-            for stage, base in (("route", 0), ("estimate", 10))
-            for step in range(1, 6)
-        }
-        return crashes | {
-            "SIGTERM": self.terminate,
-            "frozen worker": self.freeze,
-            "three workers to one and back": self.scale,
-            "broker restart": self.restart_broker,
-            "Redis killed and restarted": self.restart_redis,
-            "Redis loses its last writes": self.roll_back_redis,
-            "Redis loses everything": self.flush_redis,
-        }
-
-    def crash(self, code, feed):
-        worker = self._busy_worker()
-        worker.process.send_signal(signal.SIGRTMIN + code)
-        feed()
-        assert worker.process.wait(120) == -signal.SIGKILL, worker.log.read_text()
+    def crash(self, feed, role, step):
+        worker = self._owner_of(role)
+        worker.process.send_signal(CRASH_SIGNALS[role, step])
+        feed(close=role == "market")  # or that stage might have nothing to say
+        assert worker.process.wait(120) == -signal.SIGKILL, worker.log.read_text()[-3000:]
         self.workers.remove(worker)
         self._grow()
+
+    def hang(self, feed):
+        worker = self._deployment.start(ForkedWorker, stuck_seconds=1).ready()
+        worker.process.send_signal(HANG_SIGNAL)
+        feed()
+        assert worker.process.wait(120) == 1
+        assert worker.events("stuck")
+
+    def crowd_out(self, feed):
+        with Members(self._deployment.settings, self._partitions):
+            until(lambda: not any(worker.owned() for worker in self.workers), what="the workers to be spares")
+            feed()
+
+    def hold_transaction(self, feed):
+        def lags():
+            text = "".join(worker.get("/metrics")[1] for worker in self.workers)
+            return re.findall(r'^spreadstream_lag{.*topic="prints".*} (.*)', text, re.MULTILINE)
+
+        none = ["0.0"] * self._deployment.settings.partitions
+        feed(in_transaction=lambda: until(lambda: lags() == none, what="the workers to see no lag"))
 
     def terminate(self, feed):
         feed()
@@ -47,7 +59,7 @@ class Cluster:
         self._grow()
 
     def freeze(self, feed):
-        worker = self._busy_worker()
+        worker = self._owner_of("batches")
         others = [other for other in self.workers if other is not worker]
         feed()
         worker.process.send_signal(signal.SIGSTOP)
@@ -66,14 +78,23 @@ class Cluster:
         feed()
         self._kafka.restart()
 
-    def restart_redis(self, feed):
-        self._redis.kill()
+    def lose_redis(self, feed):
+        self._redis.primary.kill()
+        back_at = time.monotonic() + _LONG_OUTAGE
         feed()
-        self._redis.start()
+        until(lambda: time.monotonic() > back_at)
+        self._redis.primary.start()
+
+    def fail_over_redis(self, feed):
+        self._redis.replica.wait_for_copy()
+        self._redis.promote()
+        feed()
+        self._caught_up()
+        self._redis.fail_over()
 
     def roll_back_redis(self, feed):
         self._caught_up()
-        with self._redis.client() as client:
+        with self._redis.primary.client() as client:
             keys, snapshot, restore = client.keys(), client.pipeline(), client.pipeline()
             for key in keys:
                 snapshot.dump(key)
@@ -87,26 +108,56 @@ class Cluster:
 
     def flush_redis(self, feed):
         feed()
-        with self._redis.client() as client:
+        with self._redis.primary.client() as client:
             client.flushall()
+        until(lambda: self._supervise() or self._deployment.status()["lag"] == 0, 300, "the rebuild")
+
+    def _supervise(self):
+        """A rebuild may need timed curves that a worker has let go. It then asks to be started again."""
+        for worker in [worker for worker in self.workers if worker.process.poll() == 1]:
+            assert "Start it again" in worker.log.read_text(), worker.log.read_text()[-3000:]
+            self.workers.remove(worker)
+        self._grow()
 
     def check_alive(self):
         for worker in self.workers:
             assert worker.process.poll() is None, worker.log.read_text()[-3000:]
 
     def _grow(self):
-        started = [self._deployment.start(PROGRAM) for _ in range(3 - len(self.workers))]
+        started = [self._deployment.start(ForkedWorker) for _ in range(3 - len(self.workers))]
         self.workers += [worker.ready() for worker in started]
 
-    def _busy_worker(self):
+    def _owner_of(self, role):
         until(lambda: self._shared_by(self.workers), what="the group to settle")
-        return self._rng.choice(self.workers)
+        return self._rng.choice([worker for worker in self.workers if f".{role}:" in str(worker.owned())])
 
     def _shared_by(self, workers):
         self.check_alive()
-        shares = [worker.events("assigned")[-1]["partitions"] for worker in workers]
-        owned = [name for share in shares for name in share]
-        return len(owned) == len(set(owned)) == 2 * self._deployment.settings.partitions + 2
+        owned = [name for worker in workers for name in worker.owned()]
+        return len(owned) == len(set(owned)) == self._partitions
 
     def _caught_up(self):
-        until(lambda: self._deployment.status()["lag"] == 0, 300, "the workers to catch up")
+        until(
+            lambda: self.check_alive() or self._deployment.status()["lag"] == 0,
+            120,
+            "the workers to catch up",
+        )
+
+
+FAULTS = {
+    **{
+        f"kill -9 in step {step} of {STAGES[role]}": partial(Cluster.crash, role=role, step=step)
+        for role, step in CRASH_SIGNALS
+    },
+    "SIGTERM": Cluster.terminate,
+    "frozen worker": Cluster.freeze,
+    "stuck worker": Cluster.hang,
+    "three workers to one and back": Cluster.scale,
+    "workers with no partitions": Cluster.crowd_out,
+    "long transaction": Cluster.hold_transaction,
+    "broker restart": Cluster.restart_broker,
+    "long Redis outage": Cluster.lose_redis,
+    "Redis fails over and loses writes": Cluster.fail_over_redis,
+    "Redis loses its last writes": Cluster.roll_back_redis,
+    "Redis loses everything": Cluster.flush_redis,
+}

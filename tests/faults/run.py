@@ -1,60 +1,80 @@
 """The fault run: an unruly feed through a failing cluster must end equal to `fit`.
 
-python -m tests.faults.run        a million prints; needs Java and redis-server
+python -m tests.faults.run --seed 1 --seed 2        needs Java and redis-server
 """
 
 import itertools
 import random
 import shutil
 import tempfile
+import time
+import traceback
+from functools import partial
 from pathlib import Path
 
+import click
 import numpy as np
 import polars as pl
 
-from tests.faults.cluster import Cluster
+from tests.faults.cluster import FAULTS, Cluster
 from tests.faults.unruly_feed import UnrulyFeed
 from tests.feeds import standing
-from tests.servers import KafkaServer, RedisServer
-from tests.workers import Deployment
+from tests.market_checks import assert_market_equals_fit
+from tests.market_checks import standing as standing_by
+from tests.servers import KafkaServer, RedisPair
+from tests.workers import Deployment, until
+
+_CURVE_SECONDS = 1800
 
 
-def fault_run(folder, issuers, days, prints_per_day, chosen=None, seed=1, **settings):
-    """One fault a day. Returns what was checked."""
-    rng, market = random.Random(seed), folder / "market"
+def fault_run(folder, seed, issuers, prints_per_day, faults=tuple(FAULTS), days=None):
+    """One fault a day, in an order that the seed decides. Returns what was checked."""
+    rng, market, days = random.Random(seed), folder / "market", days or len(faults)
     with (
-        KafkaServer(folder / "kafka") as kafka,
-        RedisServer(folder / "redis") as redis,
-        Deployment(folder, **kafka.settings, **redis.settings, partitions=6, **settings) as deployment,
+        KafkaServer(folder / "kafka", brief=True) as kafka,
+        RedisPair(folder / "redis") as redis,
+        Deployment(folder, **kafka.settings, **redis.settings, partitions=6, session_timeout=3) as deployment,
     ):
         size = ["--issuers", issuers, "--days", days, "--prints-per-day", prints_per_day, "--seed", seed]
+        simulate = ["simulate", *size, "--mixed-terms", "--curve-seconds", _CURVE_SECONDS, "--out", market]
         files = [
             word for name in ("trades", "bonds", "treasury") for word in (f"--{name}", market / f"{name}.csv")
         ]
-        for command in ["simulate", *size, "--out", market], ["fit", *files, "--out", folder / "fit"]:
+        for command in simulate, ["fit", *files, "--out", folder / "fit"]:
             done = deployment.run(*command)
             assert done.returncode == 0, done.stderr
         feed, cluster = UnrulyFeed(market, deployment.settings, rng), Cluster(deployment, kafka, redis, rng)
-        faults = cluster.faults()
-        names = list(chosen or faults)
-        rng.shuffle(names)
         feed.send_bonds()
-        for day, name in zip(range(days), itertools.cycle(names), strict=False):
-            print(f"day {day + 1}: {name}", flush=True)
-            faults[name](lambda day=day: feed.send_day(day))
+        start = time.monotonic()
+        for day, name in zip(range(days), itertools.cycle(rng.sample(faults, len(faults))), strict=False):
+            print(f"{time.monotonic() - start:4.0f} s, day {day + 1}: {name}", flush=True)
+            FAULTS[name](cluster, partial(feed.send_day, day))
             cluster.check_alive()
-        status = deployment.settle(max(feed.days), seconds=600)
-        cluster.check_alive()
-        return (
-            {"faults": days}
-            | _check_input(deployment, feed, status)
-            | _check_output(deployment, folder / "fit")
+        status = deployment.settle(max(feed.days), seconds=300)
+        checked = {"faults": days} | _check_input(deployment, feed, status)
+        checked |= _check_curves(deployment, folder / "fit")
+        until(
+            lambda: deployment.status()["market_closed_through"] == max(feed.days), what="the market to close"
         )
+        checked |= _once_it_holds(partial(_check_market, deployment, folder / "fit"))
+        cluster.check_alive()
+        return checked
+
+
+def _once_it_holds(check, seconds=60):
+    """The market stage follows the curves at a pace of its own, and tells nobody when it is through."""
+    deadline = time.monotonic() + seconds
+    while True:
+        try:
+            return check()
+        except AssertionError:
+            if time.monotonic() > deadline:
+                raise
 
 
 def _check_input(deployment, feed, status):
     counts, rejects = status["counts"], deployment.read("rejects")
-    # A rebuild hands moved bonds' prints over again. `_check_output` shows that each of those did count.
+    # A rebuild hands moved bonds' prints over again. `_check_curves` shows that each of those did count.
     repeats = [reject for reject in rejects if reject["reason"] == "moved_too_late"]
     rejected = {(r["topic"], r["partition"], r["offset"]) for r in rejects if r["reason"] != "moved_too_late"}
     assert (counts["read"], counts["closes"], status["waiting"]) == (feed.sent + feed.closes, feed.closes, 0)
@@ -69,32 +89,63 @@ def _check_input(deployment, feed, status):
     }
 
 
-def _check_output(deployment, out):
-    curves, alerts = deployment.read("spreads"), deployment.read("alerts")
-    for messages in curves, alerts:
-        first = {}
-        assert all(first.setdefault((m["issuer"], m["sequence"]), m) == m for m in messages)
-    kept, worst = standing(curves), 0.0
+def _read_once_each(deployment, topic, key):
+    """A message may come twice, but a sequence number never stands for two."""
+    messages, first = deployment.read(topic), {}
+    assert all(first.setdefault((m[key], m["sequence"]), m) == m for m in messages)
+    return messages
+
+
+def _check_curves(deployment, out):
+    kept, worst = standing(_read_once_each(deployment, "spreads", "issuer")), 0.0
     expected = pl.read_csv(out / "spreads.csv").partition_by("issuer", "date", as_dict=True)
-    assert kept.keys() == expected.keys()
+    assert kept.keys() == expected.keys(), kept.keys() ^ expected.keys()
     for key, rows in expected.items():
         assert (kept[key]["prints"], kept[key]["status"] != "provisional") == (rows["prints"][0], True), key
         for name in "spread_bp", "lower_bp", "upper_bp":
             worst = max(worst, np.abs(rows[name].to_numpy() - kept[key][name]).max())
-    assert worst < 1e-6
-    last = {alert["id"]: alert for alert in sorted(alerts, key=lambda alert: alert["sequence"])}
-    raised = {name for name, alert in last.items() if alert["status"] != "retracted"}
+        assert worst < 1e-6, (key, worst)
+    return {"issuer-days": len(kept), "worst difference, bp": float(worst)}
+
+
+def _check_market(deployment, out):
+    """With the alerts, since some of them wait for the market."""
+    market, marks = (
+        _read_once_each(deployment, "market", "group"),
+        _read_once_each(deployment, "marks", "issuer"),
+    )
+    assert_market_equals_fit(market, marks, out)
+    alerts = sorted(_read_once_each(deployment, "alerts", "id"), key=lambda alert: alert["sequence"])
+    raised = {name for name, alert in {a["id"]: a for a in alerts}.items() if alert["status"] != "retracted"}
     in_fit = set(pl.read_csv(out / "alerts.csv")["id"])
-    assert raised == in_fit
-    return {
-        "issuer-days": len(kept),
-        "worst difference, bp": float(worst),
-        "alerts": len(in_fit),
-    }
+    assert raised == in_fit, raised ^ in_fit
+    counts = {"index levels": len(standing_by(market, "group")), "marks": len(standing_by(marks, "issuer"))}
+    return counts | {"alerts": len(in_fit)}
+
+
+@click.command(help=__doc__.splitlines()[0])
+@click.option("--seed", "seeds", type=int, multiple=True, default=[1], show_default=True, help="Repeatable.")
+@click.option("--issuers", default=150, show_default=True)
+@click.option("--prints-per-day", default=3000, show_default=True)
+@click.option("--days", type=int, help="[default: one for each fault]")
+@click.option(
+    "--fault", "faults", type=click.Choice(FAULTS), multiple=True, default=list(FAULTS), help="Repeatable."
+)
+def main(seeds, **size):
+    failed = []
+    for seed in seeds:
+        folder, start = Path(tempfile.mkdtemp(prefix=f"fault-run-{seed}-")), time.monotonic()
+        try:
+            checked = fault_run(folder, seed, **size)
+        except Exception:
+            traceback.print_exc()
+            print(f"Seed {seed} FAILED. Its logs stay in {folder}", flush=True)
+            failed.append(seed)
+        else:
+            print(f"Seed {seed} passed in {time.monotonic() - start:.0f} s: {checked}", flush=True)
+            shutil.rmtree(folder)
+    raise SystemExit(bool(failed))
 
 
 if __name__ == "__main__":
-    scratch = Path(tempfile.mkdtemp())
-    print(f"If the run fails, its logs stay in {scratch}")
-    print(fault_run(scratch, issuers=500, days=34, prints_per_day=30_000))
-    shutil.rmtree(scratch)
+    main()
