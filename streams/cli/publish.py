@@ -46,8 +46,8 @@ def command(
 ) -> None:
     """Send files to the input topics, closing each day.
 
-    Bonds go first, then Treasury curves, then trades. Missing topics are created. Publishing the same
-    files twice counts nothing twice.
+    Bonds go first, then Treasury curves, then trades; curves with a time keep step with the trades. Missing
+    topics are created. Publishing the same files twice, under any names, counts nothing twice.
     """
     if not (given["trades"] or given["bonds"] or given["treasury"]):
         raise click.UsageError("Give at least one of --trades, --bonds and --treasury.")

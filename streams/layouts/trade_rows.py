@@ -20,6 +20,7 @@ from streams.tables.cells import CellReader, Cells
 from streams.tables.moments import moments
 
 PRINT_COLUMNS = ("day", "time", "price", "quantity", "settlement", "side", "counterparty")
+POSITION_ID = r"[0-9a-f]{16}(?:-\d+)?:\d+"  # what `position_ids` gives
 EQUITY_LINKED = "equity-linked note, priced by the share"
 
 

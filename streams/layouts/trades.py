@@ -23,7 +23,7 @@ from streams.layouts.trace_feed import CANCEL_AHEAD, withdrawals
 from streams.layouts.trace_rows import trace_rows
 from streams.layouts.trace_rules import clean, live_prints
 from streams.layouts.trade_layouts import ENHANCED, FINRA, LAYOUTS, OWN
-from streams.layouts.trade_rows import Cusips
+from streams.layouts.trade_rows import POSITION_ID, Cusips
 from streams.rules.prints import CANCEL, CORRECT, TRADE
 from streams.tables.audit import Audit
 from streams.tables.header import Layout
@@ -68,6 +68,10 @@ class Trades:
             messages, opening = self._named(pl.concat([*opening, rows])), []
             action = pl.col("action").replace_strict(_ACTIONS, return_dtype=pl.String)
             yield day, messages.with_columns(action, day=pl.lit(day, pl.Int32))
+
+    def has_position_ids(self) -> bool:
+        """Whether any row had no id of its own."""
+        return any(self._by_day.rows(day)["id"].str.contains(f"^{POSITION_ID}$").any() for day in self.days)
 
     def reject(self, frame: pl.DataFrame, reason: str) -> None:
         """Count rows of a frame from `live` as rejected, and list them in the rejects file."""

@@ -1,12 +1,19 @@
 """The work of `publish`, with its progress and its summary."""
 
+from collections.abc import Iterator
+
+import polars as pl
+
 from models.days import iso
+from streams.errors import UserError
 from streams.kafka.topics import Topics
+from streams.layouts.trades import Trades
 from streams.new_york import today
 from streams.progress import progress_bar
+from streams.publishing.former_ids import find_former_ids, with_former_ids
 from streams.publishing.inputs import Inputs
 from streams.publishing.publisher import open_publisher
-from streams.publishing.replay import Replayed, replay
+from streams.publishing.replay import CurveQueue, Replayed, replay
 from streams.settings import Settings
 
 
@@ -15,26 +22,39 @@ async def publish_files(
 ) -> list[str]:
     """Returns the closing summary once the broker has acknowledged everything."""
     topics, lines = Topics(settings.prefix), []
+    curves = CurveQueue(inputs.treasury)
     async with open_publisher(settings) as publisher:
-        await publisher.send_reference(inputs.bonds, inputs.treasury)
+        await publisher.send_reference(inputs.bonds, curves.upfront)
         if inputs.bonds:
             lines.append(f"Published {len(inputs.bonds):,} bonds to {topics.bonds}")
         if inputs.treasury:
             lines.append(f"Published {len(inputs.treasury):,} Treasury curves to {topics.treasury}")
         if trades := inputs.trades:
             last = max((day for day in trades.days if day <= today()), default=None)
+            days = await _feed(settings, trades, lines)
             with progress_bar() as progress:
                 task = progress.add_task("Publishing", total=trades.count)
                 replayed = await replay(
                     publisher,
-                    trades.feed(),
+                    days,
+                    curves=curves,
                     speed=speed,
                     pack=pack,
                     open_from=last if leave_open else None,
                     advance=lambda rows: progress.advance(task, rows),
                 )
             lines += _trade_lines(replayed, trades.count, topics.prints)
+        await curves.send_through(publisher)
     return lines
+
+
+async def _feed(settings: Settings, trades: Trades, lines: list[str]) -> Iterator[tuple[int, pl.DataFrame]]:
+    try:
+        if trades.has_position_ids() and len(former := await find_former_ids(settings)):
+            return ((day, with_former_ids(frame, former)) for day, frame in trades.feed())
+    except UserError as error:
+        lines.append(f"Note: rows with no id that the first release published count again. {error}")
+    return trades.feed()
 
 
 def _trade_lines(replayed: Replayed, live: int, topic: str) -> list[str]:

@@ -41,7 +41,7 @@ class Publisher:
         """This one also flushes, so that no print need wait for its bond or its curve."""
         terms = ((bond.cusip.encode(), orjson.dumps(bond_fields(bond))) for bond in bonds)
         await self._send(self._topics.bonds, 0, terms)
-        curves = ((iso(quote.day).encode(), treasury_message(quote)) for quote in quotes)
+        curves = ((quote.moment.encode(), treasury_message(quote)) for quote in quotes)
         await self._send(self._topics.treasury, 0, curves)
         await self.flush()
 

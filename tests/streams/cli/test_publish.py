@@ -8,6 +8,7 @@ from click.testing import CliRunner
 
 from streams.cli import main
 from streams.errors import UserError
+from streams.kafka.connection import producer
 from streams.kafka.topics import Topics
 from streams.publishing.publisher import open_publisher
 from streams.settings import Settings
@@ -134,3 +135,17 @@ def test_a_file_of_cancels_alone_is_sent_and_closes_no_day(settings, tmp_path):
     (tmp_path / "cancels.csv").write_text("id,cusip,date,price,action\n1,ACME02,,,cancel\n")
     publish(settings, f"--trades={tmp_path / 'cancels.csv'}")
     assert by_partition(settings) == [[{"id": "1", "cusip": "ACME02", "action": "cancel"}]]
+
+
+def test_rows_with_no_id_keep_the_ids_that_the_first_release_published_them_under(settings, tmp_path):
+    async def publish_as_released():
+        async with open_publisher(settings), producer(settings) as client:
+            message = b'{"id":"0a1b2c3d:2","cusip":"ACME02","date":"2024-03-04","price":99.5,"quantity":5000}'
+            await client.send_and_wait(Topics(settings.prefix).prints, b"[%b]" % message)
+
+    asyncio.run(publish_as_released())
+    (tmp_path / "renamed.csv").write_text("cusip,date,price,quantity\n" + "ACME02,2024-03-04,99.5,5000\n" * 2)
+    for _ in range(2):
+        publish(settings, f"--trades={tmp_path / 'renamed.csv'}")
+    ids = [m["id"] for partition in by_partition(settings) for m in partition if "id" in m]
+    assert ids == ["0a1b2c3d:2", ids[1]] * 2 and not ids[1].startswith("0a1b2c3d")

@@ -72,10 +72,10 @@ def test_arrays_keep_order_and_stay_within_both_limits():
     assert [int(item) for array in arrays for item in json.loads(array)] == list(range(2000))
 
 
-def test_pacing_starts_at_the_first_print_and_keeps_a_cancel_behind_its_print():
+def test_pacing_keeps_a_cancel_behind_its_print():
     day = scheduled(rows({"time": 40_000}, {"time": 40_000, "action": "cancel"}, {"time": 36_000, "id": "2"}))
-    assert day.select("due", "action").rows() == [(0, "trade"), (4000, "trade"), (4000, "cancel")]
+    assert day.select("due", "action").rows() == [(36_000, "trade"), (40_000, "trade"), (40_000, "cancel")]
 
 
 def test_prints_with_no_time_are_spread_over_trading_hours():
-    assert scheduled(rows({}, {}, {}))["due"].to_list() == [0, 3 * 3600, 6 * 3600]
+    assert scheduled(rows({}, {}, {}))["due"].to_list() == [8 * 3600, 11 * 3600, 14 * 3600]
