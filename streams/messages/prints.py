@@ -21,10 +21,9 @@ from models.days import NO_DAY, iso, to_day
 from models.prints.record import NO_TIME
 from state.entries import CANCEL, ENTRY, LIVE, NO_ITEM, join, print_key, select
 from streams.messages.reading import MAX_ITEM_BYTES, BadMessage, check_size, explain, split
-from streams.new_york import NEW_YORK
+from streams.new_york import NEW_YORK, new_york_offset
 from streams.rules import prints as rules
 from streams.rules.identifiers import normalise_cusip
-from streams.utc_offset import new_york_offset
 
 _DAY = 86_400
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)

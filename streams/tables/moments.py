@@ -6,10 +6,10 @@ import numpy as np
 import polars as pl
 
 from models.days import to_day
+from streams.new_york import new_york_offset
 from streams.tables.cells import Cells
 from streams.tables.clock import seconds_after_midnight, seconds_east, split_timestamps
 from streams.tables.dates import DAY
-from streams.utc_offset import new_york_offset
 
 _HOUR = 3600
 _LAST_HOUR = to_day("2200-01-01") * 24
