@@ -30,6 +30,7 @@ from streams.tables.options import ReadOptions
 from streams.tables.table import open_tables
 
 _KIND = "treasury"
+_MOST_ROWS = 2_000_000  # the curves are held whole
 _MONTHS = {f"{n} Mo": n for n in (1, 1.5, 2, 3, 4, 6, 9)}
 _YEARS = {f"{n} Yr": n for n in (10, *range(1, 10), *range(11, 31), 40, 50)}
 _TENORS = {field: float(n) for field, n in _YEARS.items()} | {field: n / 12 for field, n in _MONTHS.items()}
@@ -50,6 +51,7 @@ _PAR = Layout(
     numbers=list(_TENORS),
     dates=["date"],
     month_first=True,
+    most_rows=_MOST_ROWS,
 )
 _PARAMETERS = ("beta0", "beta1", "beta2", "beta3", "tau1", "tau2")
 _SVENSSON = Layout(
@@ -60,6 +62,7 @@ _SVENSSON = Layout(
     numbers=_PARAMETERS,
     dates=["date"],
     month_first=True,
+    most_rows=_MOST_ROWS,
 )
 _ZERO_TENORS = (1 / 12, 0.25, 0.5, 0.75, *(n / 2 for n in range(2, 10)), *map(float, range(5, 31)))
 _CLOSE = 86_400  # the `time` of a curve that has none, so that it sorts last in its day

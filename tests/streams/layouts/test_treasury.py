@@ -90,13 +90,77 @@ def test_a_row_with_a_bad_rate_is_rejected(files):
     assert result.reasons == {3: "a rate is not between -5 and 30 percent", 4: "10 Yr is not a number"}
 
 
-def test_the_real_downloads_are_read_and_agree_where_they_overlap(files):
-    raw = shared_data("raw")
-    history, recent = (
-        files.treasury(raw / "treasury-1990-2024.csv"),
-        files.treasury(raw / "treasury-2026.csv"),
+def test_negative_rates_need_no_option(files):
+    assert files.treasury("Date,1 Yr,10 Yr\n2019-08-30,-0.8,-0.7\n").value[0].rates == (-0.8, -0.7)
+
+
+def test_timed_rows_are_kept_in_order_and_a_later_row_of_one_second_stands(files):
+    result = files.treasury(
+        "Date,Time,1 Yr,10 Yr\n2024-03-04,,5,4.3\n2024-03-04,2:00 PM,5,4.1\n2024-03-04,09:00,5,4\n"
+        "2024-03-04,14:00:00.5,5,4.2\n2024-03-04,noon,5,4\n"
     )
-    assert (days(history)[0], days(history)[-1], len(recent.value)) == ("1990-01-02", "2024-12-31", 161)
-    assert (len(history.value), history.audit.skipped["treasury"].total()) == (8756, 1)
-    assert {len(quote.tenors) for quote in files.treasury(*sorted(raw.glob("DGS*.csv"))).value} == {10}
-    assert not files.treasury(raw).reasons
+    assert [(quote.clock, quote.rates[1]) for quote in result.value] == [
+        ("09:00:00", 4), ("14:00:00", 4.2), (None, 4.3),
+    ]  # fmt: skip
+    assert result.reasons == {6: "time has no readable time of day"}
+    assert "1 removed: replaced by a later row" in result.summary
+
+
+def test_an_h15_download_gives_its_nominal_constant_maturities(files):
+    result = files.treasury(
+        '"Series Description","Federal funds","3-month","2-year","10-year","10-year, inflation-indexed"\n'
+        '"Multiplier:","1","1","1","1","1"\n'
+        '"Time Period","RIFSPFF_N.B",'
+        '"RIFLGFCM03_N.B","RIFLGFCY02_N.B","RIFLGFCY10_N.B","RIFLGFCY10_XII_N.B"\n'
+        "2024-07-04,ND,ND,ND,ND,ND\n2024-07-05,5.3,5.5,4.6,4.3,2.0\n"
+    )
+    assert result.value == [TreasuryQuote(to_day("2024-07-05"), (0.25, 2, 10), (5.5, 4.6, 4.3))]
+    assert not result.reasons
+
+
+def test_the_treasurys_xml_feed_gives_closes(files):
+    leaves = {
+        "NEW_DATE": "2025-03-03T00:00:00",
+        "BC_1MONTH": 4.4,
+        "BC_1_5MONTH": 4.3,
+        "BC_2YEAR": "",
+        "BC_30YEAR": 4.5,
+    }
+    entry = "".join(
+        f"<d:{name}>{text}</d:{name}>" for name, text in (leaves | {"BC_30YEARDISPLAY": 0}).items()
+    )
+    feed = f'<feed xmlns:d="urn:d"><entry><content><properties>{entry}</properties></content></entry></feed>'
+    result = files.treasury(files.write(f'<?xml version="1.0"?>{feed}', "feed.xml"))
+    assert result.value == [TreasuryQuote(to_day("2025-03-03"), (1 / 12, 0.125, 30), (4.4, 4.3, 4.5))]
+
+
+@pytest.mark.parametrize(
+    "real",
+    [
+        "Date,5 YR,7 YR,10 YR\n2023-09-13,2.2,2.1,2\n",
+        "observation_date,DFII10\n2023-09-13,2\n",
+        "NEW_DATE,TC_5YEAR,TC_10YEAR\n2023-09-13,2.2,2\n",
+        "Time Period,RIFLGFCY05_XII_N.B\n2023-09-13,2.2\n",
+        "Date,BETA0,BETA1,BETA2,BETA3,TIPSY05,TAU1,TAU2\n2023-09-12,2,1,-2,3,2.2,2,10\n",
+    ],
+)
+def test_real_yields_are_refused_alone_and_passed_over_beside_nominal_ones(files, real):
+    with pytest.raises(UserError, match="inflation-protected"):
+        files.treasury(real)
+    result = files.treasury(real, par("2023-09-13"))
+    assert [quote.rates for quote in result.value] == [(5, 4)]
+    assert "inflation-protected" in result.summary
+
+
+def test_a_stump_at_the_start_of_a_file_is_rejected_too(files):
+    result = files.treasury("Date,1 Yr,10 Yr\n2023-09-12,5,\n2023-09-13,5,4\n")
+    assert days(result) == ["2023-09-13"]
+    assert "the curve of 2023-09-12 has 1 at 1 years" in result.summary
+
+
+def test_no_real_day_is_refused_or_altered_and_the_downloads_agree_where_they_overlap(files):
+    result = files.treasury(shared_data("raw"))
+    assert not result.reasons
+    history = [day for day in days(result) if day < "2025"]
+    assert (history[0], len(history), days(result)[-1]) == ("1990-01-02", 8756, "2026-08-21")
+    assert {len(quote.tenors) for quote in result.value if iso(quote.day).startswith("2025")} == {10}
