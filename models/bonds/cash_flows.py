@@ -24,9 +24,8 @@ class CashFlows:
 def cash_flows(terms: Records, day: int, treasury: ZeroCurve, settlement: Ints | None = None) -> CashFlows:
     """What a buyer on `day` receives, settling by convention unless `settlement` gives each bond's date."""
     flows = payments(terms, day, settlement)
-    value = flows.flow_amount * np.exp(
-        -np.interp(flows.flow_time, treasury.times, treasury.zeros) * flows.flow_time
-    )
+    zeros = np.interp(flows.flow_time, treasury.times, treasury.zeros)
+    value = flows.flow_amount * np.exp(-zeros * flows.flow_time)
     return CashFlows(flows.flow_starts, flows.flow_time, flows.flow_amount, value, flows.accrued)
 
 

@@ -2,16 +2,14 @@
 
 import numpy as np
 
-from models.arrays import Flags, Floats, Ints, Records
-from models.bonds.calls import to_worst
-from models.bonds.cash_flows import CashFlows
+from models.arrays import Ints
 from models.bonds.left_out import CODE, USED
 from models.bonds.table import BondTable
 from models.bonds.terms import SENIOR, SHORTEST_DAYS, TIERS
 
 
 def screen_bonds(
-    bonds: BondTable, rows: Ints, day: int, *, strict: bool, on_the_run: bool, plain: bool = True
+    bonds: BondTable, rows: Ints, day: int, *, strict: bool, on_the_run: bool, plain: bool
 ) -> Ints:
     """For each row (-1 for an unknown bond), the code of the first reason to leave it out on `day`."""
     if len(bonds) == 0:
@@ -45,8 +43,3 @@ def curve_tiers(bonds: BondTable, rows: Ints, starts: Ints, day: int) -> Ints:
         usable &= bonds.terms["dated_date"][others] <= day
         np.minimum.at(tiers, unsure[places[usable]], bonds.terms["tier"][others[usable]])
     return tiers
-
-
-def trading_to_call(terms: Records, flows: CashFlows, clean: Floats, day: int) -> Flags:
-    """Whether each price gives a lower yield to the bond's call than to its maturity."""
-    return to_worst(terms, clean, day, plain=True).called

@@ -1,4 +1,4 @@
-"""Bond terms from our own columns, FISD or a fund's holdings."""
+"""Bond terms from our own columns or a vendor's, FISD, or a fund's holdings."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -8,8 +8,12 @@ import polars as pl
 
 from models.bonds.bond import Bond
 from streams.errors import UserError
-from streams.layouts.fisd import FISD, fisd_terms
-from streams.layouts.holdings import NOT_A_BOND, is_holdings, issuers_from_names, other_assets
+from streams.layouts.fisd import FISD, MOST_ROWS, REDEMPTION_FLAGS, fisd_terms, flagged_redemption
+from streams.layouts.holdings import NOT_A_BOND, is_holdings, other_assets, with_terms_in_names
+from streams.layouts.identifiers import read_cusips
+from streams.layouts.issuers import joined_issuers, with_issuers
+from streams.layouts.prices import PRICE_HEADERS, PRICE_NUMBERS, YIELD_HEADERS
+from streams.layouts.stated_yields import DURATION_HEADERS, checked_bonds, stated_figures
 from streams.layouts.trade_layouts import OWN as TRADES
 from streams.rules.bonds import DATE_FIELDS, SMALL_COUPON, parse_bond
 from streams.tables.audit import Audit
@@ -19,32 +23,45 @@ from streams.tables.options import ReadOptions
 from streams.tables.table import open_tables
 
 _KIND = "bonds"
-_WORDS = ("frequency", "day_count", "coupon_type", "seniority", "redemption", "currency")
+_WORDS = ("frequency", "day_count", "coupon_type", "seniority", "redemption", "currency", "sector")
+_FUTURE_DATES = ("maturity", "call_date", "reset_date")
 _OWN = Layout(
     "our columns",
     {
         field: TRADES.headers[field]
-        for field in ("cusip", "isin", "price", "coupon", "maturity", "name", "asset_class")
+        for field in ("cusip", "isin", "coupon", "maturity", "name", "asset_class", "date")
     }
     | {
         "issuer": "issuername",
-        "dated_date": "accrualdate interestaccrualdate",
-        "first_coupon": "firstcoupondate",
-        "frequency": "couponfrequency",
-        "day_count": "daycountbasis daycountconvention",
-        "coupon_type": "",
-        "seniority": "",
-        "redemption": "",
-        "amount": "amountoutstanding",
-        "call_date": "nextcalldate",
-        "call_price": "nextcallprice",
+        "dated_date": "accrualdate interestaccrualdate intaccdt",
+        "first_coupon": "firstcoupondate firstcpndt firstcpndate",
+        "frequency": "couponfrequency cpnfreq couponfreq cpnfrequency paymentfrequency freq",
+        "day_count": "daycountbasis daycountconvention daycntdes dcc",
+        "coupon_type": "cpntyp cpntype coupontypedescription couponclass interesttype ratetype",
+        "seniority": "paymentrank normalizedpaymentrank senioritytype senioritytypedescription securityrank "
+        "debtrank ranking rank",
+        "redemption": "mtytyp mtytype maturitytype redemptiontype",
+        "amount": "amountoutstanding amtoutstanding amtout outstandingamount amountissued amtissued",
+        "call_date": "nextcalldate nxtcalldt nxtcalldate nextcalldt firstcalldate",
+        "call_price": "nextcallprice nxtcallpx nextcallpx firstcallprice",
         "default_date": "",
-        "currency": "marketcurrency currency ccy",  # in a fund's holdings, `currency` is the fund's
-        "date": TRADES.headers["date"],
-    },
+        # In a fund's holdings, `currency` is the fund's.
+        "currency": "marketcurrency localcurrency currency ccy crncy principalcurrency",
+        "reset_date": "firstresetdate fixedtofloatdate floatdate",
+        "sector": "sectorname industrysector bicslevel1 gicssector trbcsector industry industrygroup",
+        "perpetual": "isperpetual",
+        "convertible": "isconvertible",
+        "putable": "isputable puttable",
+        "sinking_fund": "sinkable issinkable",
+        "callable": "iscallable",
+    }
+    | PRICE_HEADERS
+    | YIELD_HEADERS
+    | DURATION_HEADERS,
     required=["cusip|isin", "coupon", "maturity"],
-    numbers=["coupon", "amount", "call_price", "price"],
+    numbers=["coupon", "amount", "call_price", *PRICE_NUMBERS],
     dates=[*DATE_FIELDS, "date"],
+    most_rows=MOST_ROWS,
 )
 
 
@@ -55,8 +72,11 @@ def read_bonds(paths: Sequence[Path], options: ReadOptions, audit: Audit) -> lis
         if table.layout is _OWN and not is_holdings(table):
             table.note_unread_columns()
         if batches := [_terms(cells) for cells in table.batches()]:
-            frames.append(_with_issuers(_in_percent(pl.concat(batches), table), table))
-    bonds = _distinct_bonds(_name_fisd_issuers(pl.concat(frames)), audit) if frames else []
+            frames.append(with_issuers(_in_percent(pl.concat(batches), table), table))
+    bonds = []
+    if frames:
+        terms = joined_issuers(pl.concat(frames), audit)
+        bonds = checked_bonds(_distinct_bonds(terms, audit), terms, audit)
     if not bonds:
         raise audit.nothing_usable(_KIND)
     return bonds
@@ -65,17 +85,29 @@ def read_bonds(paths: Sequence[Path], options: ReadOptions, audit: Audit) -> lis
 def _terms(cells: Cells) -> pl.DataFrame:
     other = other_assets(cells)
     terms = pl.DataFrame(
-        {"cusip": cells.cusip()}
+        {"cusip": read_cusips(cells)}
         | {field: cells.number(field) for field in ("coupon", "amount", "call_price")}
-        | {field: cells.day(field, future=field in ("maturity", "call_date")) for field in DATE_FIELDS}
+        | {field: cells.day(field, future=field in _FUTURE_DATES) for field in DATE_FIELDS}
         | {field: cells.text(field).set(cells.is_missing(field), None) for field in _WORDS}
         | {"issuer": cells.text("issuer"), "name": cells.text("name"), "issuer_id": cells.label("issuer_id")}
     )
-    if cells.table.layout is FISD:
-        terms = fisd_terms(cells, terms)
-    rows = cells.accepted(**terms.to_dict(), in_percent=cells.has_percent_sign("coupon"), other=other)
+    terms = fisd_terms(cells, terms) if cells.table.layout is FISD else _vendor_terms(cells, terms)
+    rows = cells.accepted(
+        **terms.to_dict(), **stated_figures(cells), in_percent=cells.has_percent_sign("coupon"), other=other
+    )
     cells.table.audit.skipped[_KIND][NOT_A_BOND] += int(rows["other"].sum())
     return rows.filter(~pl.col("other"))
+
+
+def _vendor_terms(cells: Cells, terms: pl.DataFrame) -> pl.DataFrame:
+    """`terms` with what the flags and the names add."""
+    flag = {
+        name: pl.lit(cells.text(name).str.contains(r"(?i)^(?:y|yes|true|1)$")) for name in REDEMPTION_FLAGS
+    }
+    rank = pl.col("seniority")
+    if "seniority" in cells.table and cells.table.text.header_of("seniority").lower() in ("rank", "ranking"):
+        rank = pl.when(~rank.str.contains(r"^[\d.]+$")).then(rank)  # a fund's holdings are ranked by size
+    return with_terms_in_names(terms.with_columns(seniority=rank, redemption=flagged_redemption(flag)))
 
 
 def _in_percent(terms: pl.DataFrame, table: CellReader) -> pl.DataFrame:
@@ -95,44 +127,16 @@ def _in_percent(terms: pl.DataFrame, table: CellReader) -> pl.DataFrame:
     return terms.with_columns(coupon_unit=pl.when(is_settled).then(pl.lit("percent")))
 
 
-def _with_issuers(terms: pl.DataFrame, table: CellReader) -> pl.DataFrame:
-    if "issuer" in table:
-        return terms.with_columns(issuer_id=pl.lit(None, pl.String))
-    if table.layout is FISD and ("issuer_id" in table or "name" in table):
-        return terms.with_columns(issuer="name")
-    if is_holdings(table) and (issuers := issuers_from_names(terms)) is not None:
-        table.audit.note(
-            f"{table.name} has no issuer column, so bonds are grouped by {table.text.header_of('name')!r}."
-        )
-        return terms.with_columns(issuer=issuers)
-    table.audit.note(
-        f"{table.name} has no issuer column, so bonds are grouped by the first six characters of the CUSIP. "
-        "--column issuer=HEADER names one."
-    )
-    # A foreign ISIN's first six characters say nothing of its issuer.
-    cusip = pl.col("cusip")
-    return terms.with_columns(
-        issuer=pl.when(cusip.str.len_chars() == 12).then(cusip).otherwise(cusip.str.head(6))
-    )
-
-
-def _name_fisd_issuers(terms: pl.DataFrame) -> pl.DataFrame:
-    """FISD spells one issuer in several ways. Each `issuer_id` takes its commonest name."""
-    name, number = pl.col("issuer"), pl.col("issuer_id")
-    names = terms.drop_nulls("issuer_id").group_by(number).agg(name.drop_nulls().mode().min())
-    apart = pl.when(name.is_duplicated()).then(pl.format("{} ({})", name, number)).otherwise(name)
-    labels = names.select(number, label=pl.coalesce(apart, number))
-    labelled = terms.join(labels, on="issuer_id", how="left", maintain_order="left")
-    return labelled.with_columns(issuer=pl.coalesce("label", name))
-
-
 def _distinct_bonds(terms: pl.DataFrame, audit: Audit) -> list[Bond]:
-    dates = pl.col(DATE_FIELDS).cast(pl.Date).cast(pl.String)
+    fields = terms.select(*Bond.__struct_fields__, "coupon_unit").with_columns(
+        pl.col(DATE_FIELDS).cast(pl.Date).cast(pl.String),
+        pl.col("sector").drop_nulls().last().over("cusip"),  # a change of sector is no disagreement
+    )
     reasons: list[str | None] = [None] * len(terms)
     found: dict[str, list[tuple[int, Bond]]] = defaultdict(list)
-    for row, fields in enumerate(terms.with_columns(dates).iter_rows(named=True)):
+    for row, given in enumerate(fields.iter_rows(named=True)):
         try:
-            bond = parse_bond(fields)
+            bond = parse_bond(given)
         except ValueError as error:
             reasons[row] = str(error)
         else:

@@ -1,5 +1,7 @@
 """Mergent FISD's columns, as our own."""
 
+from collections.abc import Mapping
+
 import polars as pl
 
 from streams.tables.cells import Cells
@@ -9,7 +11,9 @@ _FLAGS = (
     "convertible", "exchangeable", "putable", "perpetual", "asset_backed", "pay_in_kind",
     "foreign_currency", "redeemable", "callable", "make_whole", "sinking_fund",
 )  # fmt: skip
+REDEMPTION_FLAGS = ("perpetual", "convertible", "putable", "sinking_fund", "callable")  # the first set wins
 _YES_NO = {"Y yes true 1 1.0": 1, "N no false 0 0.0": 0}
+MOST_ROWS = 2_000_000  # of any bonds file, since it is held whole
 _FOREIGN = "XXX"  # FISD's flag does not say which currency
 
 # `defaulted` is not read: it is today's knowledge, and would hide the very issuers to be warned of.
@@ -36,13 +40,24 @@ FISD = Layout(
         "default_date": "",
         "redemption": "",
         "currency": "",
+        "reset_date": "",
+        "sector": "",
     }
     | dict.fromkeys(_FLAGS, ""),
     required=["cusip|isin", "coupon", "maturity"],
     marks=["completecusip|prospectusissuername|interestfrequency|offeringamt|securitylevel"],
     numbers=["coupon", "amount", "call_price"],
-    dates=["maturity", "dated_date", "offering_date", "first_coupon", "call_date", "default_date"],
+    dates=[
+        "maturity",
+        "dated_date",
+        "offering_date",
+        "first_coupon",
+        "call_date",
+        "default_date",
+        "reset_date",
+    ],
     month_first=True,
+    most_rows=MOST_ROWS,
 )
 
 
@@ -62,13 +77,18 @@ def fisd_terms(cells: Cells, terms: pl.DataFrame) -> pl.DataFrame:
         seniority=pl.when(flag["asset_backed"])
         .then(pl.lit("secured"))
         .otherwise(pl.col("seniority").str.replace("(?i)^non$", "subordinated")),
-        redemption=pl.coalesce(
-            pl.when(flag["perpetual"]).then(pl.lit("perpetual")),
-            pl.when(flag["convertible"] | flag["exchangeable"]).then(pl.lit("convertible")),
-            pl.when(flag["putable"]).then(pl.lit("putable")),
-            pl.when(flag["sinking_fund"]).then(pl.lit("sinking")),
-            pl.when(flag["redeemable"] | flag["callable"] | flag["make_whole"]).then(pl.lit("callable")),
-            "redemption",
+        redemption=flagged_redemption(
+            flag
+            | {
+                "convertible": flag["convertible"] | flag["exchangeable"],
+                "sinking_fund": flag["sinking_fund"] | flag["asset_backed"],  # it is repaid as its assets are
+                "callable": flag["redeemable"] | flag["callable"] | flag["make_whole"],
+            }
         ),
         currency=pl.when(flag["foreign_currency"]).then(pl.lit(_FOREIGN)).otherwise("currency"),
     )
+
+
+def flagged_redemption(flag: Mapping[str, pl.Expr]) -> pl.Expr:
+    """The `redemption` column, unless one of REDEMPTION_FLAGS is set."""
+    return pl.coalesce(*(pl.when(flag[name]).then(pl.lit(name)) for name in REDEMPTION_FLAGS), "redemption")

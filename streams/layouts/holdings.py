@@ -2,16 +2,35 @@
 
 import polars as pl
 
+from streams.layouts.identifiers import identifiers
+from streams.layouts.prices import has_price
 from streams.tables.cells import CellReader, Cells
 
 NOT_A_BOND = "cash or another holding that is not a bond"
 _OTHER_ASSETS = r"(?i)cash|money market|futures?\b|forward|swap|derivative|\bfx\b|equity"
-_TERMS_IN_NAME = r"\d+[/-]\d+|\d\.\d|\d ?%|\b20\d\d\b"
-_ISSUE_MARKS = r"(?i)(?:\s+(?:144A|MTN|REG ?S))+$"
+# Funds cut these words short to fit a column.
+_MARKS = {
+    "seniority": {
+        "subordinated": r"SUBORDINA|SUB\b",
+        "secured": r"SECURED\b|(?:1ST|2ND|FIRST|SECOND) (?:LIEN|MORTGAGE|MTG)|GENERAL REF\b",
+    },
+    "coupon_type": {
+        "variable": r"(?:FXD?|FIX(?:ED)?)[ /-](?:TO[ -])?F|VAR\b|V\d",
+        "floating": r"FRN\b|FLOAT\b|FLTG?\b|FLOATING RATE",
+        "pik": r"PIK\b",
+    },
+    "redemption": {"convertible": r"CONV\b|CVT?\b", "perpetual": r"PERP\b", "sinking": r"PASS THRU\b"},
+}
+_WHERE_TERMS_START = (
+    r"V?\d+(?:[./-]\d|\s?%| \d+/\d)|20\d\d\b|\((?:FXD?|FIX|FRN|FLT|SUB|VAR|PIK)"
+    r"|(?:144A|MTN|REG ?S|NOTES?|COMPANY GUAR|(?:SR |JR )?(?:UN)?SECURED|SUBORDINATED|[SJ]R SUBORDINA\w*"
+    r"|(?:1ST|2ND|FIRST|SECOND) (?:LIEN|MORTGAGE)|GENERAL REF|PASS THRU|FXD|FRN|FLOAT|VAR|PERP)\b"
+)
+_NAME = rf"(?is)^(?P<issuer>.+?)\s+(?P<terms>(?:{_WHERE_TERMS_START}).*)$"
 
 
 def is_holdings(table: CellReader) -> bool:
-    return all(field in table for field in ("price", "coupon", "maturity"))
+    return has_price(table) and "coupon" in table and "maturity" in table
 
 
 def other_assets(cells: Cells) -> pl.Series:
@@ -19,7 +38,7 @@ def other_assets(cells: Cells) -> pl.Series:
     if not is_holdings(cells.table):
         return pl.repeat(False, len(cells.lines), eager=True)
     unnamed = cells.is_missing("cusip") & cells.is_missing("isin")
-    unnamed |= cells.identifier().str.contains("(?i)cash").fill_null(False)
+    unnamed |= identifiers(cells).str.contains("(?i)cash").fill_null(False)
     no_coupon = cells.is_missing("coupon") | cells.raw("coupon").str.contains(r"^[\s0.,%]*$")
     called_cash = cells.raw("name").str.contains(r"(?i)\bcash\b|\bcsh\b|money market").fill_null(False)
     rows = cells.raw("asset_class").str.contains(_OTHER_ASSETS).fill_null(False)
@@ -30,13 +49,17 @@ def other_assets(cells: Cells) -> pl.Series:
     return rows
 
 
-def issuers_from_names(terms: pl.DataFrame) -> pl.Series | None:
-    """The issuer in each holding's `name`; None if the names describe bonds, as `ACME 4.5 06/30` does."""
-    names = terms["name"].str.replace(_ISSUE_MARKS, "")
-    prefixes = terms["cusip"].str.head(6)
-    if (
-        2 * names.str.contains(_TERMS_IN_NAME).sum() >= names.count()
-        or names.n_unique() > 1.5 * prefixes.n_unique()
-    ):
-        return None
-    return names.fill_null(prefixes)
+def split_names(names: pl.Series) -> pl.DataFrame:
+    """Each name as `issuer` and `terms`: `ACME INC (FXD-FRN) MTN`, or `ACME INC SR SECURED 05/31 4.5`."""
+    parts = names.str.extract_groups(_NAME).struct.unnest()
+    return parts.with_columns(issuer=pl.col("issuer").fill_null(names), terms=pl.col("terms").fill_null(""))
+
+
+def with_terms_in_names(terms: pl.DataFrame) -> pl.DataFrame:
+    """Fill in the rank, coupon type and redemption that a name gives and no column does."""
+    words = split_names(terms["name"])["terms"]
+    for field, marks in _MARKS.items():
+        for value, mark in marks.items():
+            marked = pl.when(words.str.contains(rf"(?i)\b(?:{mark})")).then(pl.lit(value))
+            terms = terms.with_columns(pl.coalesce(field, marked))
+    return terms

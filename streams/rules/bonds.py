@@ -19,47 +19,51 @@ DATE_FIELDS = ("maturity", "dated_date", "first_coupon", "call_date", "default_d
 NEVER = to_day("2200-01-01")  # stands for a perpetual's maturity; any later date is read as this
 SMALL_COUPON = 0.2  # below this, a fraction is likelier than a percentage
 _MAX_COUPON = 50.0
-_MAX_ISSUER_LENGTH = 200
+_MAX_NAME_LENGTH = 200
 _EARLIEST = to_day("1850-01-01")
 
 _T = TypeVar("_T")
 
-# Each value with its spellings, in lower case and without punctuation.
+# Each value with a pattern for its spellings, in lower case and without punctuation. The first to match wins.
 _DAY_COUNTS: dict[DayCount, str] = {
-    "30/360": "30360 30360us us30360 30u360 30360nasd 30360bondbasis bondbasis",
-    "30E/360": "30e360 30360e 30360isma isma30360 30360icma eurobondbasis",
-    "ACT/ACT": "actact actualactual actacticma actualactualicma actactisma",
-    "ACT/360": "act360 actual360 a360",
-    "ACT/365": "act365 actual365 act365f act365fixed actual365fixed a365",
+    "30/360": "(us|usmuni|sia)?30[ui]?360(us|nasd|sia|isda|bondbasis)?((non)?eom)?|bondbasis",
+    "30E/360": "(30e360|30360e|(isma|icma)30e?360|30e?360(isma|icma))((non)?eom)?|eurobondbasis",
+    "ACT/ACT": "(isma|icma)?act(ual)?act(ual)?(icma|isma|isda|bond)?((non)?eom)?",
+    "ACT/360": "a(ct(ual)?)?360((non)?eom)?",
+    "ACT/365": "a(ct(ual)?)?365(f|fixed)?((non)?eom)?",
 }
 _COUPON_TYPES: dict[CouponType, str] = {
-    "fixed": "fixed f fix fixedrate",
-    "zero": "zero z zerocoupon",
-    "floating": "floating float floater frn floatingrate",
-    "variable": "variable v variablerate fixedtofloat fixedtofloating",
-    "step": "step stepup stepdown stepcpn stepcoupon",
-    "pik": "pik payinkind",
+    # A default is today's knowledge, and must not remove the bond from a replay.
+    "fixed": "f|(fixed)?(plainvanilla)?(fix|fixed|fxd)(rate|coupon)?|straight|defaulted|flattrading",
+    "zero": "z|(fixed)?zero(coupon|cpn)?",
+    "floating": "(floating)?(float(er|ing)?(rate|coupon)?(note)?|fixedmarginoverindex)|frn|flt",
+    "variable": "v|var|variable(rate|coupon)?"
+    "|.*(fix(ed)?|fxd?)(to|then)?(float(ing)?|frn|flt|variable|reset.*)(rate)?",
+    "step": "(fixed|variable)?(step|multistep).*",
+    "pik": "pik.*|pay(ment)?inkind|toggle",
 }
 _SENIORITIES: dict[Seniority, str] = {
-    "senior": "senior sen sr seniorunsecured srunsecured unsecured",
-    "secured": "secured ss seniorsecured srsecured firstlien 1stlien secondlien 2ndlien",
-    "subordinated": "subordinated subordinate sub junior jun juns sens seniorsubordinated srsubordinated "
-    "juniorsubordinated jrsubordinated",
+    "senior": "(senior|sen|sr|snr)?(unsec(ured)?)?(notes?|debt|bonds?)?|(senior|sr|snr)(non)?preferred"
+    "|companyguar.*|snrfor",
+    "secured": "ss|secdom|(senior|sr|snr|junior|jr)?secured(notes?|debt|bonds?)?"
+    "|.*(lien|mortgage).*|assetbacked|collateralized",
+    "subordinated": "sens|juns?|(senior|sr|snr|junior|jr)?sub(ord.*|lt2)?|(junior|jr)(unsecured)?|preferred"
+    "|(additional|lower|upper|[alu])?t(ier)?[12]",
 }
 _REDEMPTIONS: dict[Redemption, str] = {
-    "bullet": "bullet atmaturity noncallable",
-    "callable": "callable call makewhole",
-    "putable": "putable puttable put callput",
-    "sinking": "sinking sinkable sinkingfund callsink",
-    "convertible": "convertible exchangeable",
-    "perpetual": "perpetual perp perpcall",
+    "bullet": "bullet|atmaturity|normal|no[nt]?call(able)?",
+    "convertible": "(?!no).*(conv|exchangeable).*",
+    "perpetual": ".*perp.*",
+    "putable": "(call|sink)*put.*",
+    "sinking": "(call)?(sink|amorti[sz]).*",
+    "callable": "call(able)?|(call)?makewhole(call)?",
 }
 _FREQUENCIES = {
-    0: "0 zero none",
-    1: "1 annual annually yearly",
-    2: "2 semiannual semiannually semi",
-    4: "4 quarterly",
-    12: "12 monthly",
+    0: "0|zero(coupon)?|none",
+    1: "1|a|annual(ly)?|yearly",
+    2: "2|sa?|semi(annual(ly)?)?|halfyearly",
+    4: "4|q|qtrly|quarterly",
+    12: "12|m|monthly",
 }
 
 
@@ -77,12 +81,14 @@ def parse_bond(fields: Mapping[str, object]) -> Bond:
         raise ValueError("maturity is missing")
     if maturity is None or maturity == NEVER:
         maturity, redemption = NEVER, "perpetual"
+    if not (issuer := _name(fields, "issuer")):
+        raise ValueError("issuer is missing")
     coupon = _coupon(fields, coupon_type, redemption)
     if coupon_type == "fixed" and coupon == 0:
         coupon_type = "zero"
     bond = Bond(
         cusip=cusip,
-        issuer=_issuer(fields),
+        issuer=issuer,
         coupon=coupon,
         maturity=maturity,
         dated_date=_day(fields, "dated_date"),
@@ -98,7 +104,7 @@ def parse_bond(fields: Mapping[str, object]) -> Bond:
         default_date=_day(fields, "default_date"),
         currency=_text(fields, "currency").upper() or "USD",
         reset_date=_day(fields, "reset_date"),
-        sector=_text(fields, "sector") or None,
+        sector=_name(fields, "sector") or None,
     )
     _check_agreement(bond)
     return bond
@@ -118,26 +124,29 @@ def _check_agreement(bond: Bond) -> None:
         raise ValueError("first_coupon is after maturity")
     if bond.first_coupon is not None and bond.dated_date is not None and bond.first_coupon <= bond.dated_date:
         raise ValueError("first_coupon is not after dated_date")
+    if bond.reset_date is not None and bond.reset_date > bond.maturity:
+        raise ValueError("reset_date is after maturity")
+    if bond.reset_date is not None and bond.dated_date is not None and bond.reset_date <= bond.dated_date:
+        raise ValueError("reset_date is not after dated_date")
     if bond.call_price is not None and not 10 <= bond.call_price < MAX_PRICE:
         raise ValueError("call_price is not a price per 100")
 
 
-def _issuer(fields: Mapping[str, object]) -> str:
-    issuer = unicodedata.normalize("NFC", " ".join(_text(fields, "issuer").split()))
-    if not issuer:
-        raise ValueError("issuer is missing")
-    if len(issuer) > _MAX_ISSUER_LENGTH:
-        raise ValueError(f"issuer is longer than {_MAX_ISSUER_LENGTH} characters")
-    if not issuer.isprintable() and any(unicodedata.category(letter) in ("Cc", "Cs") for letter in issuer):
-        raise ValueError("issuer holds a control character")
-    return issuer
+def _name(fields: Mapping[str, object], field: str) -> str:
+    name = unicodedata.normalize("NFC", " ".join(_text(fields, field).split()))
+    if len(name) > _MAX_NAME_LENGTH:
+        raise ValueError(f"{field} is longer than {_MAX_NAME_LENGTH} characters")
+    if not name.isprintable() and any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name):
+        raise ValueError(f"{field} holds a control character")
+    return name
 
 
 def _coupon(fields: Mapping[str, object], coupon_type: CouponType, redemption: Redemption) -> float:
     coupon = _number(fields, "coupon")
-    priced = coupon_type == "fixed" and redemption in ("bullet", "callable")
+    has_reset = coupon_type == "variable" and bool(_text(fields, "reset_date") or _text(fields, "call_date"))
+    priced = (coupon_type == "fixed" or has_reset) and redemption in ("bullet", "callable")
     if coupon is None:
-        if priced:
+        if priced and not has_reset:
             raise ValueError("coupon is missing")
         return 0.0
     if coupon > _MAX_COUPON:
@@ -158,7 +167,7 @@ def _frequency(fields: Mapping[str, object], coupon_type: CouponType) -> int:
     except ValueError:
         if coupon_type == "fixed":
             raise
-        return 2  # no coupon of this bond is ever valued
+        return 2  # vendors have codes of their own for a coupon that changes
     if frequency == 0 and coupon_type == "fixed":
         raise ValueError("frequency is 0, but the bond has a coupon")
     return frequency
@@ -201,8 +210,8 @@ def _choice(fields: Mapping[str, object], name: str, spellings: Mapping[_T, str]
     if not (text := _text(fields, name)):
         return default
     word = _bare(text)
-    for value, words in spellings.items():
-        if word in words.split():
+    for value, pattern in spellings.items():
+        if word and len(word) <= _MAX_NAME_LENGTH and re.fullmatch(pattern, word):
             return value
     raise ValueError(f"{name} is not one of {', '.join(map(str, spellings))}")
 
@@ -210,5 +219,5 @@ def _choice(fields: Mapping[str, object], name: str, spellings: Mapping[_T, str]
 @lru_cache(maxsize=256)
 def _bare(text: str) -> str:
     return re.sub(
-        r"(?<=.)[\s_/()-]|\.(?!\d)", "", unicodedata.normalize("NFKC", text).lower().removesuffix(".0")
+        r"(?<=.)[\s_/():,-]|\.(?!\d)", "", unicodedata.normalize("NFKC", text).lower().removesuffix(".0")
     )

@@ -4,10 +4,14 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
+from models.bonds.calendar import settlement_day
+from models.bonds.calls import to_worst
+from models.bonds.cash_flows import cash_flows
 from models.bonds.terms import terms_of
-from models.bonds.yields import yields_at
+from models.bonds.yields import prices_at, yields_at
 from models.bonds.z_spread import z_spreads
 from models.days import to_date, to_day
+from models.treasury.curve import zero_curve
 from models.treasury.quote import TreasuryQuote
 from tests.models.builders import bond, flows_of
 
@@ -30,6 +34,15 @@ def day_counter(name, maturity, month_end):
         "ACT/360": ql.Actual360(),
         "ACT/365": ACT_365,
     }[name]
+
+
+def value_at_spread(leg, z, settlement):
+    dates = [settlement + 365 * years for years in (0, *KNOTS, 60)]
+    curve = ql.ZeroCurve(dates, [zero / 100 for zero in (ZEROS[0], *ZEROS, ZEROS[-1])], ACT_365)
+    shifted = ql.ZeroSpreadedTermStructure(
+        ql.YieldTermStructureHandle(curve), ql.QuoteHandle(ql.SimpleQuote(z))
+    )
+    return ql.CashFlows.npv(leg, ql.YieldTermStructureHandle(shifted), False, settlement, settlement)
 
 
 def random_bond(rng, day_count, frequency):
@@ -80,13 +93,8 @@ def test_payments_accrued_and_z_spreads_agree_with_quantlib(day_count, frequency
         assert flows.flow_amount == pytest.approx(amounts, abs=1e-9), terms
         assert flows.accrued[0] == pytest.approx(accruing.accruedAmount(settlement), abs=1e-9), terms
 
-        dates = [settlement + 365 * years for years in (0, *KNOTS, 60)]
-        curve = ql.ZeroCurve(dates, [z / 100 for z in (ZEROS[0], *ZEROS, ZEROS[-1])], ACT_365)
         z = rng.uniform(-0.01, 0.25)
-        shifted = ql.ZeroSpreadedTermStructure(
-            ql.YieldTermStructureHandle(curve), ql.QuoteHandle(ql.SimpleQuote(z))
-        )
-        dirty = ql.CashFlows.npv(leg, ql.YieldTermStructureHandle(shifted), False, settlement, settlement)
+        dirty = value_at_spread(leg, z, settlement)
         assert z_spreads(flows, dirty - flows.accrued)[0][0] == pytest.approx(z, abs=1e-11), terms
 
 
@@ -103,4 +111,50 @@ def test_yields_agree_with_quantlib(day_count, frequency):
         price = theirs.cleanPrice(rate, theirs.dayCounter(), ql.Compounded, frequency, settlement)
         ours = yields_at(terms_of([terms]), np.array([price]), day_of(settlement))[0]
         assert ours[0] == pytest.approx(rate, abs=1e-9), terms
+        assert prices_at(terms_of([terms]), np.array([rate]), day_of(settlement)) == pytest.approx(price)
         compared += 1
+
+
+@pytest.mark.parametrize("ending", ["reset", "call on a coupon date", "call between coupons"])
+@pytest.mark.parametrize("frequency", [1, 2, 4])
+def test_yields_durations_and_z_spreads_to_a_call_or_reset_agree_with_quantlib(ending, frequency):
+    rng = np.random.default_rng([frequency, len(ending)])
+    counter, period = ql.Thirty360(ql.Thirty360.BondBasis), ql.Period(12 // frequency, ql.Months)
+    for _ in range(30):
+        day = to_day("2024-01-01") + int(rng.integers(365))
+        settlement = ql.Date.from_date(to_date(settlement_day(day)))
+        dated = ql.Date(int(rng.integers(1, 28)), int(rng.integers(1, 13)), 2022)
+        end = dated + ql.Period(int(rng.integers(4, 12)), ql.Years)
+        maturity = end + ql.Period(int(rng.integers(1, 6)), ql.Years)
+        if ending == "call between coupons":
+            end += ql.Period(int(rng.integers(1, 3)), ql.Months)
+        coupon, z = (
+            int(rng.integers(64, 96)) / 8,
+            rng.uniform(0, 0.01),
+        )  # well above the yield, so it is called
+        repaid = 100 if ending == "reset" else 100 + rng.choice([0, 0.5, 1])
+
+        rule = ql.NullCalendar(), ql.Unadjusted, ql.Unadjusted, ql.DateGeneration.Forward, False
+        schedule = ql.Schedule(dated, end, period, *rule)
+        theirs = ql.FixedRateBond(0, 100, schedule, [coupon / 100], counter, ql.Unadjusted, float(repaid))
+        clean = value_at_spread(theirs.cashflows(), z, settlement) - theirs.accruedAmount(settlement)
+        quoted = counter, ql.Compounded, frequency
+        rate = theirs.bondYield(ql.BondPrice(clean, ql.BondPrice.Clean), *quoted, settlement, 1e-12)
+        duration = ql.BondFunctions.duration(theirs, rate, *quoted, ql.Duration.Modified, settlement)
+
+        early = (
+            {"reset_date": day_of(end)}
+            if ending == "reset"
+            else {"call_date": day_of(end), "call_price": repaid}
+        )
+        given = bond(
+            coupon=coupon, frequency=frequency, dated_date=day_of(dated), maturity=day_of(maturity), **early
+        )
+        price = np.array([clean])
+        terms = to_worst(terms_of([given]), price, day).terms
+        flows = cash_flows(terms, day, zero_curve(TreasuryQuote(day, KNOTS, ZEROS, "zero")))
+        assert terms["maturity"] == day_of(end), given
+        assert z_spreads(flows, price)[0] == pytest.approx(z, abs=1e-11), given
+        assert np.ravel(yields_at(terms, price, day_of(settlement))) == pytest.approx(
+            [rate, duration], abs=1e-8
+        ), given

@@ -1,15 +1,17 @@
+import numpy as np
 import pytest
 
+from models.bonds.eligibility import curve_tiers
 from models.bonds.left_out import LEFT_OUT
 from models.bonds.table import BondTable
+from models.bonds.terms import TIERS
 from models.days import to_day
 from models.prints.bond_days import bond_days
-from models.treasury.curve import zero_curve
 from tests.models.builders import DAY, bond, prints_of, quote, trade
 
 
 def verdicts(bonds, trades, day=DAY, **options):
-    observed, codes = bond_days(day, prints_of(trades), BondTable(bonds), zero_curve(quote(day)), **options)
+    observed, codes = bond_days(day, prints_of(trades), BondTable(bonds), quote(day), **options)
     reasons = [LEFT_OUT[code] for code in codes]
     assert observed.prints.sum() == reasons.count("used")
     return reasons
@@ -31,8 +33,14 @@ def verdicts(bonds, trades, day=DAY, **options):
         ({"coupon_type": "variable"}, "variable coupon"),
         ({"coupon_type": "step"}, "step coupon"),
         ({"coupon_type": "pik"}, "pay in kind"),
-        ({"seniority": "secured"}, "secured"),
-        ({"seniority": "subordinated"}, "subordinated"),
+        ({"coupon_type": "variable", "reset_date": DAY + 92}, "used"),
+        ({"coupon_type": "variable", "call_date": DAY + 900}, "used"),
+        ({"reset_date": DAY + 91}, "floating within three months"),
+        ({"coupon_type": "variable", "call_date": DAY - 10}, "floating within three months"),
+        ({"coupon_type": "variable", "call_date": DAY + 150, "dated_date": DAY - 30}, "variable coupon"),
+        ({"coupon_type": "variable", "call_date": DAY + 900, "frequency": 4}, "variable coupon"),
+        ({"coupon_type": "variable", "reset_date": DAY + 900, "coupon": 0}, "variable coupon"),
+        ({"coupon_type": "floating", "reset_date": DAY + 900}, "floating coupon"),
         ({"redemption": "putable"}, "putable"),
         ({"redemption": "sinking"}, "sinking fund"),
         ({"redemption": "convertible"}, "convertible"),
@@ -44,6 +52,20 @@ def verdicts(bonds, trades, day=DAY, **options):
 )
 def test_a_bond_is_used_or_left_out_with_its_reason(terms, reason):
     assert verdicts([bond(**terms)], [trade("A", 98)]) == [reason]
+
+
+@pytest.mark.parametrize("universe", [{"plain": True}, {"plain": True, "strict": True}])
+@pytest.mark.parametrize(
+    ("terms", "reason"),
+    [
+        ({"seniority": "secured"}, "secured"),
+        ({"seniority": "subordinated"}, "subordinated"),
+        ({"coupon_type": "variable", "call_date": DAY + 900}, "variable coupon"),
+        ({"reset_date": DAY + 900}, "variable coupon"),
+    ],
+)
+def test_the_papers_universe_is_senior_bonds_with_a_fixed_coupon(universe, terms, reason):
+    assert verdicts([bond(**terms)], [trade("A", 98)], **universe) == [reason]
 
 
 def test_a_distressed_bond_about_to_mature_is_too_short():
@@ -70,9 +92,17 @@ def test_the_strict_universe_has_no_callable_bond():
         (None, 100, 110, "used"),
     ],
 )
-def test_a_callable_is_a_bullet_unless_it_yields_less_to_an_early_call(call_date, call_price, price, reason):
+def test_the_paper_leaves_out_a_bond_that_yields_less_to_an_early_call(call_date, call_price, price, reason):
     bonds = [bond(redemption="callable", call_date=call_date, call_price=call_price), bond("B")]
-    assert verdicts(bonds, [trade("A", price), trade("B", 99), trade("A", price)]) == [reason, "used", reason]
+    trades = [trade("A", price), trade("B", 99), trade("A", price)]
+    assert verdicts(bonds, trades, plain=True) == [reason, "used", reason]
+
+
+@pytest.mark.parametrize(
+    ("days", "reason"), [(92, "used"), (91, "trading to its call"), (-400, "trading to its call")]
+)
+def test_a_bond_that_trades_to_its_call_needs_three_months_to_run_to_it(days, reason):
+    assert verdicts([bond(call_date=DAY + days, call_price=100)], [trade("A", 101)]) == [reason]
 
 
 @pytest.mark.parametrize(
@@ -114,3 +144,19 @@ def test_other_buckets_other_issuers_and_unusable_or_undated_bonds_displace_noth
     ]
     assert on_the_run(bonds, DAY, strict=True) == {"old", "twin", "five years", "undated", "other issuer"}
     assert on_the_run(bonds, DAY) == {"callable", "five years", "undated", "other issuer"}
+
+
+@pytest.mark.parametrize(
+    ("other", "tier"),
+    [
+        ({}, "senior"),
+        ({"dated_date": DAY + 1}, "subordinated"),
+        ({"maturity": DAY - 1}, "subordinated"),
+        ({"coupon_type": "floating"}, "subordinated"),
+        ({"issuer": "ZED"}, "subordinated"),
+    ],
+)
+def test_a_curve_describes_the_first_tier_that_its_issuer_has_outstanding(other, tier):
+    table = BondTable([bond("A", seniority="subordinated"), bond("B", **other), bond("C", "ZED")])
+    tiers = curve_tiers(table, np.array([0, 2]), np.array([0, 1, 2]), DAY)
+    assert [TIERS[place] for place in tiers] == [tier, "senior"]

@@ -74,7 +74,7 @@ def coupons(*values):
         ({"pay_in_kind": "Y"}, {"coupon_type": "pik"}),
         ({"security_level": "SS"}, {"seniority": "secured"}),
         ({"security_level": "SENS"}, {"seniority": "subordinated"}),
-        ({"asset_backed": "Y"}, {"seniority": "secured"}),
+        ({"asset_backed": "Y"}, {"seniority": "secured", "redemption": "sinking"}),
         ({"foreign_currency": "Y"}, {"currency": "XXX"}),
         ({"convertible": "Y", "redeemable": "Y"}, {"redemption": "convertible"}),
         ({"exchangeable": "Y"}, {"redemption": "convertible"}),
@@ -160,3 +160,72 @@ def test_rows_that_disagree_about_a_cusip_are_all_rejected(files):
 def test_no_usable_bond_says_why(files):
     with pytest.raises(UserError, match="coupon is above 50 percent"):
         files.bonds(coupons(425))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ID_CUSIP,CPN,MATURITY,CPN_TYP,CPN_FREQ,DAY_CNT_DES,PAYMENT_RANK,MTY_TYP,"
+        "NXT_CALL_DT,CRNCY,INDUSTRY_SECTOR\n"
+        f"{ACME},4.5,2031-05-15,VARIABLE,1,ACT/ACT NON-EOM,Subordinated,CALLABLE,2030-05-15,USD,Financial\n",
+        "ISIN,Coupon Rate,Maturity Date,Coupon Type,Coupon Frequency,Day Count,Seniority Type,Is Callable,"
+        "Next Call Date,Principal Currency,Sector\n"
+        f"{ISIN},4.5,2031-05-15,Fixed then Floating,Annually,Actual/Actual,Subordinated Unsecured,Y,"
+        "2030-05-15,USD,Financial\n",
+    ],
+    ids=["mnemonics", "words"],
+)
+def test_a_vendors_columns_and_words_are_terms(files, text):
+    result = files.bonds(text)
+    terms = {
+        "coupon_type": "variable",
+        "seniority": "subordinated",
+        "redemption": "callable",
+        "sector": "Financial",
+    }
+    dates = {"maturity": to_day("2031-05-15"), "call_date": to_day("2030-05-15")}
+    assert result.value == [Bond(ACME, ACME[:6], 4.5, frequency=1, day_count="ACT/ACT", **terms, **dates)]
+    assert "not read" not in result.summary
+
+
+def test_a_rank_by_size_is_no_seniority(files):
+    assert files.bonds(f"Rank,cusip,coupon,maturity\n1,{ACME},5,2031-05-15\n").value[0].seniority == "senior"
+
+
+@pytest.mark.parametrize(
+    ("name", "terms"),
+    [
+        ("ACME 66 INC SR UNSECURED 144A 05/31 4.5", {}),
+        ("ACME 66 INC COMPANY GUAR 05/31 4.5", {}),
+        ("ACME 66 INC NOTE 4.50000% 05/15/2031", {}),
+        ("ACME 66 INC (FXD) MTN", {}),
+        ("ACME 66 INC SR SECURED 05/31 4.5", {"seniority": "secured"}),
+        ("ACME 66 INC 1ST MORTGAGE 05/31 4.5", {"seniority": "secured"}),
+        ("ACME 66 INC JR SUBORDINA 05/31 VAR", {"seniority": "subordinated", "coupon_type": "variable"}),
+        ("ACME 66 INC (FXD-FRN) MTN", {"coupon_type": "variable"}),
+        ("ACME 66 INC (FX-F", {"coupon_type": "variable"}),
+        ("ACME 66 INC (FRN)", {"coupon_type": "floating"}),
+    ],
+)
+def test_a_holdings_name_gives_its_issuer_and_any_terms(files, name, terms):
+    text = f"Name,Identifier,Coupon,Par Value,Market Value,Maturity\n{name},{ISIN},4.5,200,197,05/15/2031\n"
+    assert files.bonds(text).value == [Bond(ACME, "ACME 66 INC", 4.5, to_day("2031-05-15"), **terms)]
+
+
+def test_an_issuers_own_name_gives_no_terms(files):
+    (bond,) = files.bonds(
+        f"Name,CUSIP,Coupon,Price,Maturity\nSECURED SUB WORKS,{ACME},4.5,99,2031-05-15\n"
+    ).value
+    assert (bond.issuer, bond.seniority) == ("SECURED SUB WORKS", "senior")
+
+
+def test_a_whole_isin_stands_in_for_a_ruined_cusip(files):
+    text = f"cusip,isin,coupon,maturity,price,date\n9.9901E+112,{ISIN},5,2031-05-15,99,2024-06-03\n"
+    assert [files.bonds(text).value[0].cusip] == files.trades(text).column("cusip") == [ACME]
+    with pytest.raises(UserError, match="spreadsheet"):
+        files.bonds(text.replace(ISIN, ""))
+
+
+def test_the_last_sector_given_stands(files):
+    rows = "".join(f"{ACME},5,2031-05-15,{sector}\n" for sector in ("Media", "Telecom", ""))
+    assert [bond.sector for bond in files.bonds(f"cusip,coupon,maturity,sector\n{rows}").value] == ["Telecom"]

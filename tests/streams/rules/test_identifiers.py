@@ -10,9 +10,16 @@ def test_each_spelling_gives_the_cusip(text):
     assert normalise_cusip(text) == "037833100"
 
 
-@pytest.mark.parametrize("text", ["12345E108", "37833101", "XS0378331005", "US0378331006", "BOND-1", "7"])
+@pytest.mark.parametrize(
+    "text", ["12345E108", "37833101", "XS0378331005", "US0378331006", "BOND-1", "BOND001A", "7"]
+)
 def test_other_identifiers_pass_as_they_are(text):
     assert normalise_cusip(text) == text
+
+
+@pytest.mark.parametrize("cusip", ["99901AAA7", "99902BAB2"])
+def test_eight_characters_gain_their_check_digit(cusip):
+    assert normalise_cusip(cusip[:8].lower()) == cusip
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,178 @@
+"""Checks bonds' terms against the yields and durations in their file, and adds the resets and calls shown."""
+
+from collections import Counter
+from contextlib import suppress
+
+import numpy as np
+import polars as pl
+from msgspec.structs import replace
+
+from models.bonds.bond import Bond
+from streams.errors import UserError
+from streams.layouts.prices import quoted_prices
+from streams.rules.prints import FIRST_DAY, LAST_DAY
+from streams.tables.audit import Audit
+from streams.tables.cells import Cells
+from streams.tables.numbers import read_numbers
+
+DURATION_HEADERS = {
+    "modified_duration": "modduration moddur durationtoworst moddurationtoworst modifieddurationtoworst "
+    "duradjmid moddurmid",
+    "duration": "effectiveduration effduration macaulayduration",
+}
+_CONTRADICTED = (
+    "the stated yield or duration does not follow from the price, coupon and maturity: the bond may trade to "
+    "a call or a reset; give its call_date and call_price, or its reset_date"
+)
+
+_FIGURES = ("to_worst", "to_maturity", "duration")
+_HIGHEST_PRICE = 250  # above it, prices are in another unit or the bond is convertible
+_MOST_DATES = 12  # on which one bond is checked
+
+
+def stated_figures(cells: Cells) -> dict[str, pl.Series]:
+    """Each row's `price`, `day`, `is_modified` and _FIGURES. One that cannot be read is only null."""
+    table = cells.table
+
+    def number(field: str) -> pl.Series:
+        if field not in table:
+            return cells.raw(field).cast(pl.Float64)
+        return read_numbers(cells.raw(field), table.decimal_mark)[0].replace(0, None)
+
+    # A price from a market value may hold accrued interest, which a duration forgives and a yield does not.
+    is_clean = any(field in table for field in ("price", "bid", "ask"))
+    price, to_worst, to_maturity = quoted_prices(cells), number("yield"), number("yield_to_maturity")
+    for side in ("ask", "bid"):
+        is_quoted = to_worst.is_null() & number(f"{side}_yield").is_not_null() & number(side).is_not_null()
+        price, to_worst = (
+            number(side).zip_with(is_quoted, price),
+            number(f"{side}_yield").zip_with(is_quoted, to_worst),
+        )
+        to_maturity = to_maturity.set(is_quoted, None)
+    modified = number("modified_duration")
+    figures = {
+        "to_worst": to_worst if is_clean else to_worst.clear(len(price)),
+        "to_maturity": to_maturity if is_clean else to_maturity.clear(len(price)),
+        "duration": modified.fill_null(number("duration")),
+    }
+    is_stated = bool(price.count()) and any(column.count() for column in figures.values())
+    day = _days(cells) if is_stated else price.clear(len(price)).cast(pl.Int32)
+    return figures | {"price": price, "day": day, "is_modified": modified.is_not_null()}
+
+
+def _days(cells: Cells) -> pl.Series:
+    table, day = cells.table, None
+    if "date" in table:
+        return cells.day("date")
+    with suppress(UserError):  # a title's date that is in doubt stops only the trades
+        day = table.day
+    if day is None:
+        table.audit.note(
+            f"{table.name} has no date, so its terms were not checked against its yields or durations, and a "
+            "bond that resets or trades to its call may be misvalued. --date gives one."
+        )
+    return pl.repeat(day, len(cells.lines), dtype=pl.Int32, eager=True)
+
+
+def checked_bonds(bonds: list[Bond], terms: pl.DataFrame, audit: Audit) -> list[Bond]:
+    """`bonds` with the terms that the figures in `terms` imply, and without those that they contradict."""
+    rows = terms.filter(
+        pl.col("day").is_between(FIRST_DAY, LAST_DAY),
+        pl.col("price").is_between(0, _HIGHEST_PRICE, "right"),
+        pl.any_horizontal(pl.col(_FIGURES).is_not_null()),
+    )
+    if rows.is_empty():
+        return bonds
+    by_cusip = {bond.cusip: bond for bond in bonds}
+    newest_first = rows.filter(pl.col("cusip").is_in(list(by_cusip))).sort(
+        "day", "file", "line", descending=True
+    )
+    place, every = pl.int_range(pl.len()).over("cusip"), (pl.len().over("cusip") - 1) // _MOST_DATES + 1
+    sample = newest_first.filter(place % every == 0)
+    readings: dict[str, list[Bond | None]] = {}
+    for of_file in sample.partition_by("file"):
+        for cusip, reading in _readings(of_file, by_cusip, audit):
+            readings.setdefault(cusip, []).append(reading)
+    settled = by_cusip | {cusip: _settled(by_cusip[cusip], found) for cusip, found in readings.items()}
+
+    contradicted = [cusip for cusip, bond in settled.items() if bond is None]
+    audit.reject(
+        sample.filter(pl.col("cusip").is_in(contradicted)).unique("cusip", keep="first"), _CONTRADICTED
+    )
+    changed = [bond for cusip, bond in settled.items() if bond is not None and bond != by_cusip[cusip]]
+    if resets := sum(bond.reset_date is not None for bond in changed):
+        audit.note(
+            f"Bonds whose stated yield or duration shows a fixed-to-float, valued to its reset: {resets:,}."
+        )
+    if calls := len(changed) - resets:
+        audit.note(
+            f"Bonds whose stated yield shows a call, valued to their call when that is worst: {calls:,}."
+        )
+    return [bond for bond in settled.values() if bond is not None]
+
+
+def _readings(rows: pl.DataFrame, by_cusip: dict[str, Bond], audit: Audit) -> list[tuple[str, Bond | None]]:
+    """The bond as each row of one file shows it, or None if no terms fit the row."""
+    # These load numba, which `publish` otherwise does without.
+    from models.bonds import workout
+    from models.bonds.calendar import settlement_day
+    from models.bonds.left_out import USED, exclusion
+    from models.bonds.terms import PAR, floats_from, terms_of
+
+    def is_checked(bond: Bond) -> bool:
+        as_fixed = replace(bond, coupon_type="fixed") if bond.coupon_type == "variable" else bond
+        return floats_from(bond) is None and exclusion(as_fixed, plain=False) == USED
+
+    rows = rows.filter(pl.Series([is_checked(by_cusip[cusip]) for cusip in rows["cusip"]]))
+    if rows.is_empty():
+        return []
+    bonds, price = [by_cusip[cusip] for cusip in rows["cusip"]], rows["price"].to_numpy()
+    terms = terms_of(bonds)
+    current = pl.Series(np.where(np.abs(price - PAR) > 1, terms["coupon"] / price, np.nan), nan_to_null=True)
+    stated = workout.Stated(
+        issuer=rows["issuer"].rank("dense").cast(pl.Int64).to_numpy(),
+        price=price,
+        settlement=np.array([settlement_day(day) for day in rows["day"]]),
+        to_worst=_as_fractions(rows["to_worst"], current).to_numpy(),
+        to_maturity=_as_fractions(rows["to_maturity"], current).to_numpy(),
+        duration=rows["duration"].to_numpy(),
+        is_modified=rows["is_modified"].to_numpy(),
+        floats=np.array([bond.coupon_type == "variable" for bond in bonds]),
+    )
+    found = workout.workouts(terms, stated)
+    if found.usual_gap > workout.UNMISTAKABLE:
+        audit.note(
+            f"The yields stated from {audit.place(rows['file'][0], rows['line'].sort()[0])} on are mostly "
+            f"{found.usual_gap * 1e4:,.0f} bp from those of the prices, so they were not used to check "
+            "the terms. Check the date, and that the prices are clean."
+        )
+
+    def reading(bond: Bond, verdict: int, date: int, repaid: float) -> Bond | None:
+        if verdict == workout.RESETS:
+            return replace(bond, coupon_type="variable", reset_date=date)
+        if verdict == workout.CALLED:
+            return replace(bond, redemption="callable", call_date=date, call_price=round(repaid, 4))
+        # A bond that is marked as variable is left out by the model, under that reason.
+        return None if verdict == workout.CONTRADICTED and bond.coupon_type != "variable" else bond
+
+    columns = found.verdict.tolist(), found.date.tolist(), found.price.tolist()
+    return [(row[0].cusip, reading(*row)) for row in zip(bonds, *columns, strict=True)]
+
+
+def _as_fractions(yields: pl.Series, current: pl.Series) -> pl.Series:
+    """A workbook holds 4.5% as 0.045. A column of `current` yields, known off par, shows no date."""
+    fractions = yields if (yields < 0.3).sum() > 0.9 * yields.count() else yields / 100
+    is_current = (fractions - current).abs() < 1e-4
+    return fractions.clear(len(yields)) if is_current.sum() > 0.9 * is_current.count() else fractions
+
+
+def _settled(given: Bond, readings: list[Bond | None]) -> Bond | None:
+    """One bond from its readings on several dates, of which those near par may show nothing."""
+    shown = Counter(bond for bond in readings if bond is not None and bond != given)
+    resets = Counter({bond: count for bond, count in shown.items() if bond.reset_date is not None})
+    # A call applies only on the days when it is worst, but a reset always, so one stray date is not enough.
+    if 4 * resets.total() >= len(readings):
+        return resets.most_common(1)[0][0]
+    if calls := shown - resets:
+        return calls.most_common(1)[0][0]
+    return None if 2 * readings.count(None) >= len(readings) else given
