@@ -18,7 +18,7 @@ class MarketBook:
     def __init__(self, settings: Settings, bonds: BondTable) -> None:
         self._settings, self._sectors = settings, issuer_sectors(bonds.bonds)
         self.market, self.levels = new_market(settings.tenors), MarketLevels()
-        self._watch = MarketWatch(settings.alerts, settings.tenors, self.levels)
+        self.watch = MarketWatch(settings.alerts, settings.tenors, self.levels)
         self.index: list[tuple[int, GroupDay]] = []
         self.alerts: list[tuple[str, Episode]] = []
 
@@ -29,9 +29,9 @@ class MarketBook:
         self.market = step(self.market, curves)
         self.index += [(found.day, row) for row in self.market.index]
         self.levels.put(found.day, self.market.index[0].spread_bp, final=True)
-        self._watch.run(curves)
-        self.alerts += self._watch.events(found.day)
-        self._watch.freeze(found.day)
+        self.watch.run(curves)
+        self.alerts += self.watch.events(found.day)
+        self.watch.freeze(found.day)
 
     def marks(self) -> Marks:
         """Those of the last day added."""
