@@ -4,9 +4,7 @@ Between two of its curves an issuer moves by  Δy = β · (its groups' common mo
 whose variance is  pace · scatter  a day. The scatter is the market's; β and the pace are the issuer's.
 """
 
-import math
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,9 +12,9 @@ from models.arrays import Floats, Ints, Records
 from models.bonds.calendar import trading_index
 from models.days import NO_DAY
 from models.filter import Carry
-from models.log_spread import bp_per_log, to_bp, to_log
+from models.log_spread import bp_per_log, to_log
 from models.market.curves import Curves, curve_type
-from models.market.index import ALL, FEWEST, LEVELS, common_move, level_group, own_moves, typical
+from models.market.index import FEWEST, GroupDay, Members, chain, common_moves, median
 
 _USUAL_MOVE = 0.01  # a day's deviation, of an issuer and of the market alike, until each has been seen
 _LEAST_MOVE = 0.003
@@ -37,15 +35,6 @@ ISSUER = np.dtype([
     ("beta", "<f8", (2,)),  # evidence, as a weighted sum of departures from 1 and the sum of the weights
     ("pace", "<f8", (2,)),
 ])  # fmt: skip
-
-
-class GroupDay(NamedTuple):
-    """A row of the index. NaN says that there were too few issuers to tell."""
-
-    group: str
-    spread_bp: float
-    change_bp: float
-    issuers: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,54 +65,43 @@ def step(market: Market, today: Curves) -> Market:
     traded = np.array([rows[issuer] for issuer in today.issuers], np.int64)
     y = to_log(today.rows["spread_bp"][:, market.five])
     noise = np.nan_to_num(today.rows["move_sd_bp"][:, market.five] / bp_per_log(y)) ** 2
+    elapsed = float(_days_since(market.day, today.day)) if market.rows else 0.0
     issuers["sector"][traded] = [-1 if sector is None else sectors[sector] for sector in today.sectors]
-    elapsed = int(_days_since(market.day, today.day)) if market.rows else 0
     issuers["scatter"] += market.scatter * elapsed
 
     # A change of tier is a step in the curve, and no move.
-    paired = np.isfinite(y + issuers["y"][traded]) & (curves["tier"][traded] == today.rows["tier"])
-    before = issuers[traded[paired]]
-    moves = y[paired] - before["y"]
-    variances = _pace(before) * (before["scatter"] + market.scatter * (before["scatter"] == 0))
-    variances += _noise_share * (before["noise"] + noise[paired])
-    scatter, volatility, told = market.scatter, market.volatility, market.told
-    groups = _Groups(sectors, before)
-    if len(before) >= FEWEST:
-        # What the days in between have explained is no news. What they missed is made up today.
-        groups.measure(moves - _beta(before) * before["common"], variances)
-        span = min(
-            typical(_days_since(before["day"], today.day)),
-            _days_since(max(told, before["day"].min()), today.day),
-        )
-        share = np.minimum(np.maximum(_days_since(issuers["day"], today.day), 1) / max(span, 1), 1)
-        issuers["common"] += share * groups.move_of(issuers)
-        issuers["unknown"] += groups.all.variance
-        volatility = _blend(volatility, groups.all.move**2 / max(span, 1))
-        told = today.day
+    known = np.isfinite(y + issuers["y"][traded]) & (curves["tier"][traded] == today.rows["tier"])
+    paired = issuers[traded[known]]
+    moves, common = y[known] - paired["y"], None
+    after = replace(market, issuers=issuers, curves=curves, rows=rows, sectors=sectors, day=today.day)
+    if len(paired) < FEWEST:
+        issuers["unknown"] += market.volatility * elapsed
     else:
-        issuers["unknown"] += volatility * elapsed
-    if len(before) >= FEWEST:
-        surprise = _learn(issuers, traded[paired], moves, variances)
-        scatter = _blend(scatter, scatter * surprise)
+        variances = _pace(paired) * np.maximum(paired["scatter"], market.scatter) + NOISE * (
+            paired["noise"] + noise[known]
+        )
+        # What the days in between have explained is no news. What they missed is made up today.
+        common = common_moves(_now(paired), moves - _beta(paired) * paired["common"], variances, len(sectors))
+        # After thin days the move spans them, and an issuer that traded meanwhile has had its part.
+        gaps = np.maximum(_days_since(issuers["day"], today.day), 1)
+        span = max(min(median(gaps[traded[known]]), float(_days_since(market.told, today.day))), 1)
+        issuers["common"] += np.minimum(gaps / span, 1) * common.of(_now(issuers))
+        issuers["unknown"] += common.variance
+        surprise = _learn(issuers, traded[known], moves, variances)
+        scatter = _blend(market.scatter, market.scatter * surprise)
+        after = replace(
+            after, told=today.day, scatter=scatter, volatility=_blend(market.volatility, common.all**2 / span)
+        )
 
     levels = dict(market.levels)
-    index = groups.chain(levels, y, issuers["sector"][traded])
-    for name, value in (
-        ("day", today.day),
-        ("y", y),
-        ("noise", noise),
-        ("common", 0),
-        ("scatter", 0),
-        ("unknown", 0),
-    ):
-        issuers[name][traded] = value
+    index = chain(levels, sectors, Members(y, issuers["sector"][traded]), _now(paired), common)
+    issuers["day"][traded], issuers["y"][traded], issuers["noise"][traded] = today.day, y, noise
+    issuers["common"][traded] = issuers["scatter"][traded] = issuers["unknown"][traded] = 0
     curves[traded] = today.rows
-    return Market(
-        market.five, issuers, curves, rows, sectors, levels, index, today.day, told, scatter, volatility
-    )
+    return replace(after, levels=levels, index=index)
 
 
-_noise_share = 1.0
+NOISE = 1.0
 
 
 def carry(market: Market, rows: Ints, day: int) -> Carry:
@@ -135,58 +113,9 @@ def carry(market: Market, rows: Ints, day: int) -> Carry:
     return Carry(_beta(issuers) * issuers["common"], variance)
 
 
-class _Groups:
-    """The day's common moves: `all`, then each level's own, then each sector's own."""
-
-    def __init__(self, sectors: dict[str, int], paired: Records) -> None:
-        self._names = [ALL, *LEVELS, *(f"sector:{sector}" for sector in sectors)]
-        self._paired = paired
-        self._by_level, self._by_sector = np.zeros(len(LEVELS)), np.zeros(len(sectors))
-
-    def measure(self, moves: Floats, variances: Floats) -> None:
-        levels = level_group(self._paired["y"])
-        self.all = common_move(moves, variances)
-        moves = moves - self.all.move
-        self._by_level = own_moves(moves, variances, levels, len(LEVELS))
-        moves = moves - self._by_level[levels]
-        self._by_sector = own_moves(moves, variances, self._paired["sector"], len(self._by_sector))
-
-    def move_of(self, issuers: Records) -> Floats:
-        by_sector = np.append(self._by_sector, 0.0)  # the last serves those with none
-        move: Floats = (
-            self.all.move + self._by_level[level_group(issuers["y"])] + by_sector[issuers["sector"]]
-        )
-        return move
-
-    def chain(self, levels: dict[str, float], y: Floats, sectors: Ints) -> list[GroupDay]:
-        """The day's rows. Moves `levels` on; a group starts at the median of its issuers that traded."""
-        known = np.isfinite(y)
-        y, sectors = y[known], sectors[known]
-        traded = _members(y, sectors, len(self._names))
-        paired = _members(self._paired["y"], self._paired["sector"], len(self._names))
-        measured = len(self._paired) >= FEWEST
-        moves = self.move_of(self._paired) if measured else y[:0]
-        index = []
-        for number, name in enumerate(self._names):
-            was, now, count = levels.get(name, math.nan), math.nan, int(paired[number].sum())
-            if name not in levels:
-                now, count = typical(y[traded[number]]), int(traded[number].sum())
-            elif count >= FEWEST:
-                now = was + (self.all.move if name == ALL else float(moves[paired[number]].mean()))
-            if math.isfinite(now):
-                levels[name] = now
-            if count or name == ALL:
-                index.append(GroupDay(name, float(to_bp(now)), float(to_bp(now) - to_bp(was)), count))
-        return index
-
-
-def _members(y: Floats, sectors: Ints, groups: int) -> np.ndarray:
-    members = np.zeros((groups, len(y)), bool)
-    columns = np.arange(len(y))
-    members[1 + level_group(y), columns] = True
-    members[np.where(sectors < 0, 0, 1 + len(LEVELS) + sectors), columns] = True
-    members[0] = True
-    return members
+def _now(issuers: Records) -> Members:
+    """Where the market has taken them, so that a quiet issuer goes through the levels with the rest."""
+    return Members(issuers["y"] + issuers["common"], issuers["sector"])
 
 
 def _learn(issuers: Records, rows: Ints, moves: Floats, variances: Floats) -> float:

@@ -93,7 +93,7 @@ def _fit(sources: Sources, settings: Settings, out: Path, suffix: str, audit: Au
             book = PriceBook(
                 read_queries(sources.price, sources.options, audit), engine, bonds, treasury, max_age
             )
-        trades = read_trades(sources.trades, sources.options, audit)
+        trades = read_trades(sources.trades, sources.options, audit, bonds=bonds.bonds)
         status.update("Loading the model (the first run compiles it, which takes half a minute)")
         engine.estimator.warm_up()
     market = MarketBook(settings, bonds)

@@ -5,8 +5,8 @@ import math
 from models.bonds.table import BondTable
 from models.estimator import DayEstimates
 from models.market.curves import BY_TENOR, COUNTS, curves_of, issuer_sectors
-from models.market.index import ALL, FEWEST
-from models.market.market import GroupDay, new_market, step
+from models.market.index import ALL, FEWEST, GroupDay
+from models.market.market import new_market, step
 from models.market.marks import Marks, marks
 from state.alerts.market_levels import MarketLevels
 from state.alerts.market_watch import MarketWatch

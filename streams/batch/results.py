@@ -6,7 +6,7 @@ import polars as pl
 from models.arrays import Floats, Ints
 from models.bonds.terms import TIERS
 from models.estimator import DayEstimates
-from models.market.market import GroupDay
+from models.market.index import GroupDay
 from models.market.marks import MARKED, Marks
 from state.step import MEASURES
 
