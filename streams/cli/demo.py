@@ -44,8 +44,8 @@ def command(
     """Run the whole pipeline here, with nothing to set up.
 
     Starts an embedded broker and Redis, a worker and the dashboard, all on loopback, and replays a market
-    through them: its history at once, then the last days as if live. Ctrl-C stops it all, and nothing is
-    kept. SPREADSTREAM_ variables are ignored.
+    through them: its history at once, then the last days, a sell-off, as if live. Ctrl-C stops it all, and
+    nothing is kept. SPREADSTREAM_ variables are ignored.
     """
     own = given["trades"], given["bonds"], given["treasury"]
     if any(own) and not all(own):

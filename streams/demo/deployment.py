@@ -40,10 +40,11 @@ class Deployment:
         return (await _said(self.dashboard, r"Dashboard: (\S+)\n"))[1]
 
     async def caught_up(self, day: int | None) -> dict[str, Any]:
-        """The status, once the worker has read everything and closed `day`."""
+        """The status, once the worker has read everything and closed `day`, for the market too."""
         while True:
             status = await read_status(self.settings)
-            if not status["lag"] and (day is None or (status["closed_through"] or "") >= iso(day)):
+            closed = min(status[name] or "" for name in ("closed_through", "market_closed_through"))
+            if not status["lag"] and (day is None or closed >= iso(day)):
                 return status
             await asyncio.sleep(_POLL_SECONDS)
 

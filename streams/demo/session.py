@@ -12,7 +12,9 @@ from pathlib import Path
 import click
 
 from models.bonds.calendar import add_trading_days
+from models.days import iso
 from models.simulation.market import Market
+from models.simulation.script import SellOff
 from streams.batch.simulate import write_market
 from streams.demo.deployment import Deployment, deploy
 from streams.demo.watch import Watch
@@ -27,6 +29,8 @@ from streams.tables.audit import Audit
 from streams.tables.options import ReadOptions
 
 Files = tuple[tuple[Path, ...], tuple[Path, ...], tuple[Path, ...]]  # trades, bonds, Treasury curves
+_SELL_OFF_DAYS_AGO, _BLOW_UPS = 24, 3  # so that it starts on the second of the days that run as if live
+_CURVE_SECONDS = 900
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,14 +43,27 @@ class Plan:
 
 
 def simulated(issuers: int, days: int, prints_per_day: int, seed: int) -> Callable[[Path], Files]:
-    """A market that ends on the last trading day before today."""
+    """A market that ends on the last trading day before today, in a sell-off if it is long enough."""
 
     def write(folder: Path) -> Files:
         say(f"Simulating {issuers:,} invented issuers over {days:,} trading days.")
+        start, sell_off = (add_trading_days(today(), -back) for back in (days, _SELL_OFF_DAYS_AGO))
+        events = [SellOff(sell_off, blow_ups=_BLOW_UPS)] if days > 2 * _SELL_OFF_DAYS_AGO else []
         try:
-            market = Market(issuers, days, prints_per_day, seed, start=add_trading_days(today(), -days))
+            market = Market(
+                issuers,
+                days,
+                prints_per_day,
+                seed,
+                start=start,
+                curve_seconds=_CURVE_SECONDS,
+                mixed_terms=True,
+                events=events,
+            )
         except ValueError as error:
             raise UserError(str(error)) from error
+        if events:
+            say(f"The market sells off from {iso(sell_off)}, and half the issuers stop trading.")
         write_market(market, folder)
         return (folder / "trades.csv",), (folder / "bonds.csv",), (folder / "treasury.csv",)
 
@@ -93,7 +110,7 @@ async def _play(deployment: Deployment, inputs: Inputs, plan: Plan, watch: Watch
         raise
     say("", "The replay is complete. The worker counted:")
     for name, count in status["counts"].items():
-        if not name.startswith(("curves:", "alerts:")):
+        if not name.startswith(("curves:", "alerts:", "market:", "marks:")):
             say(f"  {count:,} {name.replace('_', ' ').replace(':', ': ')}")
     if status["waiting"]:
         say(f"  {status['waiting']:,} prints have no bond terms or no Treasury curve, and were not used")
@@ -112,7 +129,7 @@ async def _feed(deployment: Deployment, inputs: Inputs, plan: Plan, url: str) ->
     days, live = inputs.trades.feed(), min(plan.live_days, len(inputs.trades.days) // 2)
     async with open_publisher(deployment.settings) as publisher:
         await publisher.send_reference(inputs.bonds, inputs.treasury)
-        say("Replaying history. A sample of what arrives (bp, ± half the 95% band, * extrapolated):")
+        say("Replaying history. A sample of what arrives (bp, with the 95% band, * extrapolated):")
         history = islice(days, len(inputs.trades.days) - live) if live else days
         closed = (await replay(publisher, history)).closed
         if live:

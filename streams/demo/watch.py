@@ -24,10 +24,11 @@ class Watch:
 
     def __init__(self, settings: Settings, say: Callable[[str], None]) -> None:
         self._settings, self._say, self._topics = settings, say, Topics(settings.prefix)
-        self._names = [self._topics.spreads, self._topics.alerts]
+        self._names = [self._topics.spreads, self._topics.alerts, self._topics.market]
         self._positions: dict[TopicPartition, int] = {}
         self._curves, self._alerts = Counter[str](), Counter[str]()
         self._newest: dict[str, Message] = {}
+        self._index: bytes | None = None
         self._shown_at = 0.0
 
     async def run(self) -> None:
@@ -35,6 +36,7 @@ class Watch:
             curves = [record for record in batch.records if record.topic == self._topics.spreads]
             alerts = [record for record in batch.records if record.topic == self._topics.alerts]
             self._take_curves(curves)
+            self._take_index([record for record in batch.records if record.topic == self._topics.market])
             self._alerts.update(orjson.loads(record.value)["status"] for record in alerts)
             for record in alerts[-_SHOWN_ALERTS:]:
                 self._say(readable_line("alerts", record.value))
@@ -58,9 +60,16 @@ class Watch:
         return [
             f"Curves of {len(self._newest):,} issuers: {_counted(self._curves)}",
             f"Alerts: {_counted(self._alerts)}",
+            *([f"The market's index: {readable_line('market', self._index)}"] if self._index else []),
             *(["Widest at five years, each on its last day:"] if widest else []),
             *(f"  {readable_line('spreads', orjson.dumps(curve))}" for curve in widest),
         ]
+
+    def _take_index(self, records: list[ConsumerRecord]) -> None:
+        closes = [r.value for r in records if r.key == b"all" and orjson.loads(r.value)["status"] == "final"]
+        if closes:
+            self._index = closes[-1]
+            self._say(readable_line("market", self._index))
 
     def _take_curves(self, records: list[ConsumerRecord]) -> None:
         for record in records:
