@@ -98,9 +98,9 @@ def issuer_row(issuer: IssuerDays, curve: Curve, mark: Mark | None, market: Mark
 
     def marked_change(mark: Mark, span: int) -> float | None:
         """From the issuer's own curve if it has traded since then. Else the market made all of the move."""
-        end, start_day = mark.spread_bp[key], _days_back(to_day(mark.date))[span]
+        end, start_day = mark.spread_bp[key], back[span]
         base = bisect_right(days, start_day) - 1
-        if end is None or base < 0 or (start := spreads[base]) is None:
+        if end is None or base < 0 or to_day(mark.date) <= start_day or (start := spreads[base]) is None:
             return None
         if days[base] == start_day:
             return _difference(end, start)

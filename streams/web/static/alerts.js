@@ -35,7 +35,7 @@ function card(alert, named) {
     element("header", {}, title, span(`status ${alert.status}`, alert.status)),
     element("p", { class: "move" }, move, when),
     marketPart(alert, size),
-    element("p", { class: "why" }, ...withWholeDates(alert.summary)),
+    element("p", { class: "why", title: named ? alert.summary : "" }, ...withWholeDates(alert.summary)),
     evidence(alert),
   );
 }

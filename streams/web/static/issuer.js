@@ -69,7 +69,7 @@ export class IssuerPage {
     byId("issuer").classList.toggle("stale-page", row.stale);
     byId("issuer").classList.toggle("marked-page", mark != null);
     const shown = { ...curve, ...mark };
-    byId("curve-note").textContent = mark ? "◆ mark" : "";
+    byId("curve-note").textContent = mark ? "carried by the market" : "";
     byId("path").hidden = mark != null || !path.times.length;
     byId("path-name").textContent = row.age_days ? path.date : "Today";
     byId("path-note").textContent = `${years(path.tenor)}, by New York time`;

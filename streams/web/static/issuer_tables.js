@@ -10,9 +10,9 @@ export function facts(curve, mark, row) {
   const behind = curve.treasury_date && curve.treasury_date < curve.date;
   return [
     tier(curve) && span("tier", `${tier(curve)} debt`),
-    mark && span("marked", `Mark of ${mark.date}: the market's move, applied to the curve of`),
+    mark && span("marked", `No print on ${mark.date}: marked by the market`),
     row.stale && span("state stale", `stale: ${row.age_days} trading days old`),
-    span(`state ${curve.status}`, `${curve.date}, ${curve.status}`),
+    span(`state ${curve.status}`, mark ? `last traded ${curve.date}` : `${curve.date}, ${curve.status}`),
     curve.prints != null && span("", `${counted(curve.prints, "print")} in ${counted(curve.bonds, "bond")}`),
     !mark && curve.treasury_date && span(behind ? "caution" : "", `Treasury curve of ${curve.treasury_date}`),
     curve.model && span("", `${curve.model} model`),

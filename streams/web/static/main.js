@@ -32,14 +32,15 @@ function drawAlertList() {
   if (wanted === alertsDrawn) return;
   alertsDrawn = wanted;
   const alerts = [...board.alerts.values()].reverse().filter((alert) => alertFilter === "all" || isOpen(alert));
-  alerts.sort((a, b) => b.date.localeCompare(a.date) || weight(b) - weight(a));
+  alerts.sort((a, b) => isPinned(b) - isPinned(a) || b.date.localeCompare(a.date) || weight(b) - weight(a));
   drawAlerts(byId("alerts"), alerts, { named: true, none: alertFilter === "all" ? "No alerts." : "No open alerts." });
 }
 
-/** Within a day: the market's own alert, then the open ones that the market explains least. */
+const isPinned = (alert) => alert.scope === "market" && isOpen(alert);
+
+/** Within a day, the open alerts that the market explains least come first. */
 function weight(alert) {
   if (!isOpen(alert)) return -1;
-  if (alert.scope === "market") return Number.MAX_VALUE;
   const expected = alert.from_bp + (alert.market_bp ?? 0);
   return Math.abs(alert.to_bp - expected) / Math.max(Math.abs(expected), 1);
 }

@@ -34,7 +34,7 @@ export class MarketPanel {
     if (problem || !freshness) return;
     if (!groups.has(this.#group)) this.#group = "all";
     byId("index-name").textContent = `Index: ${groupName(this.#group)}`;
-    fill(byId("groups"), [...groups.values()].sort(inGroupOrder).map((row) => groupButton(row, row.group === this.#group)));
+    fill(byId("groups"), [...groups.values()].sort(inGroupOrder).map((row) => groupButton(row, row.group === this.#group, groups.get("all").date)));
     fill(byId("movers"), movers([...issuers.values()], this.#moverDays));
     this.#chart();
   }
@@ -74,14 +74,15 @@ function groupName(group) {
 
 const inGroupOrder = (a, b) => a.group.localeCompare(b.group, "en", { numeric: true });
 
-function groupButton(row, chosen) {
+function groupButton(row, chosen, date) {
+  const change = row.date < date ? null : row.change_1d_bp;
   const traded = `${counted(row.issuers, "issuer")} on ${row.date}`;
   return element(
     "button",
     { value: row.group, "aria-pressed": chosen, title: row.spread_bp == null ? `Too few to tell: ${traded}` : traded },
     span("soft", groupName(row.group)),
-    span("", number(row.spread_bp)),
-    span(direction(row.change_1d_bp), signed(row.change_1d_bp)),
+    span(row.date < date ? "faint" : "", number(row.spread_bp)),
+    span(direction(change), signed(change)),
   );
 }
 
