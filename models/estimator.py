@@ -14,13 +14,14 @@ from models.bonds.left_out import LEFT_OUT, NUMERICAL_FAILURE, USED
 from models.bonds.table import BondTable
 from models.bonds.z_spread import z_spreads
 from models.day_estimates import MARK, DayEstimates, day_estimates
-from models.days import to_day
+from models.days import NO_DAY, to_day
 from models.filter import Carry, Filter, Posteriors, Prices, State
 from models.prints.bond_days import BondDays, bond_days
 from models.prints.record import PRINT
 from models.settings import ModelSettings
 from models.treasury.curve import zero_curve
 from models.treasury.day_curves import DayCurves
+from models.treasury.history import TreasuryHistory
 from models.treasury.quote import TreasuryQuote
 
 __all__ = ["LEFT_OUT", "MARK", "NUMERICAL_FAILURE", "DayEstimates", "Estimator", "Observed"]
@@ -169,13 +170,14 @@ class Estimator:
         """Compile or load every kernel now, so that the first real print does not wait for it."""
         day = to_day("2024-06-03")
         bonds = BondTable([Bond("WARMUP", "WARMUP", coupon=5.0, maturity=day + 2000)])
-        treasury = TreasuryQuote(day, (1.0, 10.0), (4.0, 4.0))
-        # Settling on the day itself takes the path for prints with a date of their own.
-        prints = np.array([(bonds.terms["key"][0], 100.0, 1e6, day, 0, day, 0, 0)], dtype=PRINT)
-        (state,) = self.step(day, prints, bonds, treasury, lambda _: None).states
-        prints["settlement"] = day + 1
-        self.step(day + 1, prints, bonds, treasury, lambda _: state)
-        self.quotes(state, bonds, np.array([0]), day + 1, treasury)
+        quotes = [TreasuryQuote(day, (1.0, 10.0), (4.0, 4.0), time=time) for time in (0, 1)]
+        curves = TreasuryHistory(quotes).on(day, 0) or quotes[0]
+        # Two curves and a settlement date of its own take every path that restates a print.
+        key, dates = bonds.terms["key"][0], ((0, NO_DAY), (1, day))
+        prints = np.array([(key, 100.0, 1e6, day, time, settles, 0, 0) for time, settles in dates], PRINT)
+        (state,) = self.step(day, prints, bonds, curves, lambda _: None).states
+        self.step(day + 1, prints[:1], bonds, quotes[1], lambda _: state)
+        self.quotes(state, bonds, np.array([0]), day + 1, quotes[1])
 
 
 def filter_for(settings: ModelSettings) -> Filter:

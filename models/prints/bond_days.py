@@ -1,21 +1,22 @@
 """One day's prints, reduced to one observation for each bond that traded."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from models.arrays import Floats, Ints, Records
-from models.bonds.calendar import settlement_day, trading_days_between
+from models.bonds.calendar import trading_days_between
 from models.bonds.calls import to_worst
-from models.bonds.cash_flows import CashFlows, payments
+from models.bonds.cash_flows import payments
 from models.bonds.eligibility import curve_tiers, screen_bonds
 from models.bonds.left_out import CODE, NUMERICAL_FAILURE, USED
 from models.bonds.schedule import DAYS_A_YEAR
 from models.bonds.table import BondTable
-from models.bonds.z_spread import clean_prices, z_spreads
+from models.bonds.z_spread import z_spreads
 from models.days import NO_DAY
 from models.prints.mid_price import mid_prices
 from models.prints.record import MAX_PRICE, NO_TIME
+from models.prints.restating import discounted, restate, run_starts
 from models.treasury.curve import ZeroCurve, zero_curve
 from models.treasury.day_curves import CLOSE, EARLIER, DayCurves
 from models.treasury.quote import TreasuryQuote
@@ -106,29 +107,6 @@ def bond_days(
         left_out[used] = np.repeat(verdicts, observed.prints)
 
 
-def restated_prices(
-    prints: Records, terms: Records, rows: Ints, curves: DayCurves, target: Ints, plain: bool = False
-) -> Floats:
-    """Each print's price at the same Z-spread, with the standard settlement and on curve `target[i]`.
-
-    Print i is of the bond `terms[rows[i]]`.
-    """
-    day, prices, settlement = curves.day, prints["price"].copy(), prints["settlement"]
-    own, standard = curves.covering(prints["time"]), settlement_day(day)
-    is_odd = (settlement != NO_DAY) & (settlement != standard)
-    if len(moving := np.flatnonzero(is_odd | (own != target))):
-        valued = to_worst(terms.take(rows[moving]), prices[moving], day, plain=plain).terms
-        flows = as_traded = payments(valued, day)
-        if is_odd.any():
-            as_traded = payments(valued, day, np.where(is_odd, settlement, standard)[moving].astype(np.int64))
-        z, _ = z_spreads(_discounted(as_traded, curves, own[moving]), prices[moving])
-        moved = clean_prices(_discounted(flows, curves, target[moving]), z)
-        # At a price of pennies the spread is so wide that a few days' carry is more than the price.
-        sensible = (moved > 0) & (moved <= MAX_PRICE)
-        prices[moving[sensible]] = moved[sensible]
-    return prices
-
-
 def _screen_prints(prints: Records, day: int, left_out: Ints) -> None:
     price, quantity, settlement = prints["price"], prints["quantity"], prints["settlement"]
     possible = (price > 0) & (price <= MAX_PRICE) & (quantity >= 0) & (quantity < np.inf)
@@ -141,26 +119,22 @@ def _reduce(
     prints: Records, print_rows: Ints, bonds: BondTable, curves: DayCurves, plain: bool, per_issuer: bool
 ) -> tuple[BondDays, Ints]:
     """Reduce prints that are grouped by bond. Also gives each bond a code, for what only its price shows."""
-    day, print_starts = curves.day, _run_starts(print_rows)
+    day, print_starts = curves.day, run_starts(print_rows)
     rows, counts = print_rows[print_starts[:-1]], print_starts[1:] - print_starts[:-1]
     issuer = bonds.issuer[rows]
-    starts = _run_starts(issuer)
+    starts = run_starts(issuer)
 
     latest = np.maximum.reduceat(prints["time"], print_starts[:-1])
-    own_curve, issuer_curve = (
-        curves.covering(latest),
-        curves.covering(np.maximum.reduceat(latest, starts[:-1])),
-    )
+    own_curve = curves.covering(latest)
+    issuer_curve = curves.covering(np.maximum.reduceat(latest, starts[:-1]))
     curve = np.repeat(issuer_curve, np.diff(starts)) if per_issuer else own_curve
-    prints["price"] = restated_prices(
-        prints, bonds.terms, print_rows, curves, np.repeat(curve, counts), plain
-    )
-
     terms = bonds.terms.take(rows)
+    restate(prints, print_starts, terms, curves, curve, plain)
+
     years = (terms["maturity"] - day) / DAYS_A_YEAR
     price, scatter, one_sided, time, volume = mid_prices(prints, print_starts, years)
     worst = to_worst(terms, price, day, plain=plain)
-    flows = _discounted(payments(worst.terms, day), curves, curve)
+    flows = discounted(payments(worst.terms, day), curves, curve)
     z, duration = z_spreads(flows, price)
 
     verdicts = np.where(np.isfinite(z), USED, NUMERICAL_FAILURE)
@@ -192,15 +166,3 @@ def _reduce(
         flow_value=flows.flow_value,
     )
     return observed, verdicts
-
-
-def _discounted(flows: CashFlows, curves: DayCurves, numbers: Ints) -> CashFlows:
-    values = curves.discount(flows.flow_starts, flows.flow_time, flows.flow_amount, numbers)
-    return replace(flows, flow_value=values)
-
-
-def _run_starts(values: Ints) -> Ints:
-    """Where each run of equal values starts, and then the length."""
-    boundary = np.ones(len(values) + 1, dtype=np.bool_)
-    boundary[1:-1] = values[1:] != values[:-1]
-    return np.flatnonzero(boundary)

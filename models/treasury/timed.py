@@ -10,7 +10,7 @@ import xxhash
 from models.arrays import Floats, Ints
 from models.treasury.curve import ZeroCurve
 
-_TIME, _COUNT, _KNOTS, _ZEROS = range(4)  # the last two are places in `values`
+TIME, COUNT, KNOTS, ZEROS = range(4)  # the columns of `rows`; the last two are places in `values`
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class TimedCurves:
 
     @property
     def times(self) -> Ints:
-        return self.rows[:, _TIME]
+        return self.rows[:, TIME]
 
     @cached_property
     def _by_time(self) -> tuple[Ints, Ints]:
@@ -48,14 +48,14 @@ class TimedCurves:
     def table(self, numbers: Ints, width: int) -> tuple[Floats, Floats]:
         """Knots and zero rates, a row for each number, padded with their last to at least `width`."""
         rows = self.rows[numbers]
-        columns = np.minimum(np.arange(rows[:, _COUNT].max(initial=width)), rows[:, _COUNT, None] - 1)
-        return self.values[rows[:, _KNOTS, None] + columns], self.values[rows[:, _ZEROS, None] + columns]
+        columns = np.minimum(np.arange(rows[:, COUNT].max(initial=width)), rows[:, COUNT, None] - 1)
+        return self.values[rows[:, KNOTS, None] + columns], self.values[rows[:, ZEROS, None] + columns]
 
     def head(self, count: int) -> "TimedCurves":
         """As it was when that many had arrived."""
         if count >= len(self):
             return self
-        end = self.rows[count - 1, _ZEROS] + self.rows[count - 1, _COUNT] if count else 0
+        end = self.rows[count - 1, ZEROS] + self.rows[count - 1, COUNT] if count else 0
         return TimedCurves(self.rows[:count], self.values[:end])
 
     @cached_property
@@ -100,7 +100,7 @@ class TimedLog:
             self._values = np.concatenate([self._values, np.empty(end // 8 + 64 * count)])
         if number == len(self._rows):
             self._rows = np.concatenate([self._rows, np.empty((number // 8 + 64, 4), np.int64)])
-        knots = int(self._rows[number - 1, _KNOTS]) if number else end
+        knots = int(self._rows[number - 1, KNOTS]) if number else end
         if not number or self._values[knots : knots + count].tobytes() != curve.times.tobytes():
             knots, end = end, end + count  # otherwise they are shared with the curve before
             self._values[knots:end] = curve.times
