@@ -10,7 +10,6 @@ import xxhash
 
 from models.days import iso
 from streams.errors import UserError
-from streams.rules.identifiers import normalise_cusip
 from streams.tables.audit import Audit
 from streams.tables.clock import TIME_PARSERS, USUAL_TIME_UNIT, settle_time_unit, split_timestamps
 from streams.tables.dates import DAY, Dates
@@ -188,18 +187,10 @@ class Cells:
     def label(self, field: str) -> pl.Series:
         """An id, or null. One that passed through a column of floats loses its `.0`."""
         labels = self.raw(field)
-        if labels.count() and labels.str.contains(_UNTIDY_LABEL).any():
+        are_numbers = labels.cast(pl.UInt64, strict=False).count() == labels.count()
+        if not are_numbers and labels.str.contains(_UNTIDY_LABEL).any():
             return self.text(field).set(self.is_missing(field), None).str.replace(r"^(\d+)\.0$", "${1}")
         return labels
-
-    def cusip(self) -> pl.Series:
-        return self.parse(self.identifier(), read_cusip, pl.String)
-
-    def identifier(self) -> pl.Series:
-        """The `cusip` cell, or `isin` where that is empty."""
-        if "isin" not in self.table:
-            return self.raw("cusip")
-        return self.raw("isin").zip_with(self.is_missing("cusip"), self.raw("cusip"))
 
     def number(self, field: str) -> pl.Series:
         if field not in self.table:
@@ -239,10 +230,6 @@ class Cells:
         if problems is not None and problems.count():
             self.refuse(problems.is_not_null(), prefix + problems)
         return values
-
-
-def read_cusip(text: str) -> str:
-    return normalise_cusip("" if is_no_value(text) else text)
 
 
 @cache

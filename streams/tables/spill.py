@@ -3,7 +3,7 @@
 import io
 import tempfile
 import weakref
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import IO
 
@@ -25,7 +25,6 @@ class Spill:
     def __init__(self, key: pl.Expr, rows_in_memory: int = 1) -> None:
         self._key = key.alias(_KEY)
         self._limit = rows_in_memory * UNIT
-        self._sizes: Counter[int] = Counter()
         self._unsorted: list[pl.DataFrame] = []
         self._held: dict[int, list[pl.DataFrame]] = defaultdict(list)
         self._rows_in_memory = 0
@@ -35,26 +34,20 @@ class Spill:
     def add(self, frame: pl.DataFrame) -> None:
         if frame.is_empty():
             return
-        keys = frame.select(self._key).to_series()
-        if keys.min() == keys.max():
-            self._hold(keys[0], frame)
-        elif keys.n_unique() <= _FEW_KEYS:
-            self._split(frame.with_columns(keys))
-        else:
-            self._unsorted.append(frame.with_columns(keys))
-        if sum(map(len, self._unsorted)) >= UNIT // 2:
-            self._sort()
+        self._unsorted.append(frame)
         self._rows_in_memory += len(frame)
         if self._rows_in_memory >= self._limit:
             self._write()
 
     def sorted_keys(self) -> list[int]:
         self._sort()
-        return sorted(self._sizes)
+        return sorted(self._held.keys() | self._written.keys())
 
     def rows(self, key: int) -> pl.DataFrame:
         self._sort()
-        return pl.concat([self._read(*place) for place in self._written[key]] + self._held[key])
+        return pl.concat(
+            [self._read(*place) for place in self._written.get(key, ())] + self._held.get(key, [])
+        )
 
     def drain_by_key(self) -> Iterator[tuple[int, pl.DataFrame]]:
         """Each key with its rows, which are forgotten as they go. Closes the spill."""
@@ -62,11 +55,16 @@ class Spill:
             self._write()
         for key in self.sorted_keys():
             yield key, self.rows(key)
-            del self._held[key]
+            self._held.pop(key, None)
         self.close()
 
     def drain(self) -> Iterator[pl.DataFrame]:
         """Every row, in frames that fit in memory and never split a key. Closes the spill."""
+        if self._file is None and not self._held:  # it all fits, so there is no need to sort it
+            if self._unsorted:
+                yield pl.concat(self._unsorted, rechunk=True)
+            self.close()
+            return
         group: list[pl.DataFrame] = []
         for _, rows in self.drain_by_key():
             if group and sum(map(len, group)) + len(rows) > UNIT:
@@ -82,18 +80,25 @@ class Spill:
         if self._file is not None:
             self._file.close()
 
-    def _hold(self, key: int, rows: pl.DataFrame) -> None:
-        self._held[key].append(rows)
-        self._sizes[key] += len(rows)
-
     def _sort(self) -> None:
-        if self._unsorted:
-            frame, self._unsorted = pl.concat(self._unsorted), []
-            self._split(frame)
+        scattered: list[pl.DataFrame] = []
+        self._unsorted.reverse()
+        while self._unsorted:
+            frame = self._unsorted.pop()
+            keys = frame.select(self._key).to_series()
+            if keys.min() == keys.max():
+                self._held[keys[0]].append(frame)
+            elif keys.n_unique() <= _FEW_KEYS:
+                self._split(frame.with_columns(keys))
+            else:
+                scattered.append(frame.with_columns(keys))
+            if scattered and (not self._unsorted or sum(map(len, scattered)) >= UNIT // 2):
+                self._split(pl.concat(scattered))
+                scattered = []
 
     def _split(self, frame: pl.DataFrame) -> None:
         for (key,), rows in frame.partition_by(_KEY, include_key=False, as_dict=True).items():
-            self._hold(key, rows)
+            self._held[key].append(rows)
 
     def _write(self) -> None:
         self._sort()
