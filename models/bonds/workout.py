@@ -33,6 +33,7 @@ _ROUNDING = 1.2e-4  # of a yield and a coupon that are each given to two places 
 UNMISTAKABLE = 15e-4  # a gap in yield that another price or convention would not explain
 _UNUSABLE = 25e-4
 _DISTRESS = 0.2  # vendors cap such a yield, or take no accrued interest, so it is not checked
+_SHORT_DURATION = 0.75  # as a share of ours
 _FLOATER_DURATION = 0.3
 _MANY_BONDS = 20  # enough to show how closely a file's figures agree with ours as a rule
 
@@ -134,7 +135,9 @@ def _is_shown(kind: Ints, fit: _Fit, given: _Given, stated: Stated) -> Flags:
     )
     with_yield &= np.isfinite(stated.to_worst) | is_year  # one that claims to be to maturity shows less
     # A duration says nothing of a call's price, so alone it shows only a reset.
-    return np.where(np.isnan(fit.yield_gap), by_duration & (is_year | stated.floats), with_yield)
+    may_reset = is_year | stated.floats | (stated.is_modified & (stated.price <= PAR))
+    shown: Flags = np.where(np.isnan(fit.yield_gap), by_duration & may_reset, with_yield)
+    return shown
 
 
 def _as_given(terms: Records, stated: Stated, noise: float) -> _Given:
@@ -198,11 +201,10 @@ def _candidates(terms: Records, stated: Stated, places: Ints) -> tuple[Ints, Int
 def _is_unusable(stated: Stated, given: _Given) -> Flags:
     """Whether the bond as given is too far from the stated figures to be used if no other date fits."""
     yield_is_far = given.yield_gap > _UNUSABLE + given.tolerance + 0.02 * np.abs(given.rate)
-    is_short = given.duration_differs & (stated.duration < given.duration / 2)
-    is_floater = stated.duration < _FLOATER_DURATION
-    is_far: Flags = yield_is_far | (
-        is_short & (is_floater | ((stated.price > PAR) & np.isnan(given.yield_gap)))
-    )
+    is_short = given.duration_differs & (stated.duration < _SHORT_DURATION * given.duration)
+    # Below par, an effective duration is short by the option's worth, though the bond trades to maturity.
+    ends_sooner = np.isnan(given.yield_gap) & (stated.is_modified | (stated.price > PAR))
+    is_far: Flags = yield_is_far | (is_short & (ends_sooner | (stated.duration < _FLOATER_DURATION)))
     return is_far
 
 

@@ -49,8 +49,8 @@ def prices_from_yields(
     return prices
 
 
-def _periods(terms: Records) -> Ints:
-    return np.where(terms["frequency"] > 0, terms["frequency"], 2)
+def _periods(terms: Records) -> Floats:
+    return np.where(terms["frequency"] > 0, terms["frequency"], 2.0)
 
 
 def _on_own_day_count(terms: Records, settlement: Ints | int) -> CashFlows:

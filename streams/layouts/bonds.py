@@ -13,7 +13,7 @@ from streams.layouts.holdings import NOT_A_BOND, is_holdings, other_assets, with
 from streams.layouts.identifiers import read_cusips
 from streams.layouts.issuers import joined_issuers, with_issuers
 from streams.layouts.prices import PRICE_HEADERS, PRICE_NUMBERS, YIELD_HEADERS
-from streams.layouts.stated_yields import DURATION_HEADERS, checked_bonds, stated_figures
+from streams.layouts.stated_yields import STATED_HEADERS, checked_bonds, stated_figures
 from streams.layouts.trade_layouts import OWN as TRADES
 from streams.rules.bonds import DATE_FIELDS, SMALL_COUPON, parse_bond
 from streams.tables.audit import Audit
@@ -57,7 +57,7 @@ _OWN = Layout(
     }
     | PRICE_HEADERS
     | YIELD_HEADERS
-    | DURATION_HEADERS,
+    | STATED_HEADERS,
     required=["cusip|isin", "coupon", "maturity"],
     numbers=["coupon", "amount", "call_price", *PRICE_NUMBERS],
     dates=[*DATE_FIELDS, "date"],

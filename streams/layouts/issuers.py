@@ -59,7 +59,7 @@ def joined_issuers(terms: pl.DataFrame, audit: Audit) -> pl.DataFrame:
             counts[name] += 1
             links.add((name, ("letters", bare(name))))
             links.add((name, (stem or cusip, core if source == _COLUMN else "")))
-    labels = {}
+    labels: dict[str, str] = {}
     if joined := _groups(links):
         for names in joined:
             labels |= dict.fromkeys(names, min(names, key=lambda name: (-counts[name], len(name), name)))

@@ -9,13 +9,15 @@ from msgspec.structs import replace
 
 from models.bonds.bond import Bond
 from streams.errors import UserError
+from streams.layouts.holdings import is_holdings
 from streams.layouts.prices import quoted_prices
 from streams.rules.prints import FIRST_DAY, LAST_DAY
 from streams.tables.audit import Audit
 from streams.tables.cells import Cells
 from streams.tables.numbers import read_numbers
 
-DURATION_HEADERS = {
+STATED_HEADERS = {
+    "yield_to_call": "ytc",
     "modified_duration": "modduration moddur durationtoworst moddurationtoworst modifieddurationtoworst "
     "duradjmid moddurmid",
     "duration": "effectiveduration effduration macaulayduration",
@@ -42,6 +44,8 @@ def stated_figures(cells: Cells) -> dict[str, pl.Series]:
     # A price from a market value may hold accrued interest, which a duration forgives and a yield does not.
     is_clean = any(field in table for field in ("price", "bid", "ask"))
     price, to_worst, to_maturity = quoted_prices(cells), number("yield"), number("yield_to_maturity")
+    to_call = number("yield_to_call")
+    to_worst = to_worst.fill_null(to_call.set((to_call < to_maturity).not_().fill_null(True), None))
     for side in ("ask", "bid"):
         is_quoted = to_worst.is_null() & number(f"{side}_yield").is_not_null() & number(side).is_not_null()
         price, to_worst = (
@@ -56,6 +60,11 @@ def stated_figures(cells: Cells) -> dict[str, pl.Series]:
         "duration": modified.fill_null(number("duration")),
     }
     is_stated = bool(price.count()) and any(column.count() for column in figures.values())
+    if is_holdings(table) and not is_stated and "coupon_type" not in table and "call_price" not in table:
+        table.audit.note(
+            f"{table.name} has no yields, durations or call terms, so a bond that resets or will be called "
+            "is valued to maturity, unless its name marks it."
+        )
     day = _days(cells) if is_stated else price.clear(len(price)).cast(pl.Int32)
     return figures | {"price": price, "day": day, "is_modified": modified.is_not_null()}
 

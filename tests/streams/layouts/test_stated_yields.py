@@ -99,6 +99,22 @@ def test_a_bond_that_no_date_explains_is_rejected(files, wrong):
         files.bonds(sheet([BANK[2] | wrong], WORST, MODIFIED), day=DAY)
 
 
+def test_a_duration_alone_shows_an_early_reset_but_not_the_price_of_a_call(files):
+    rows = [
+        holding(2.5, 5.6, "2036-09-21", "2031-09-21"),
+        holding(9.0, 6.2, "2032-05-15", "2028-05-15", 104.5),
+    ]
+    result = files.bonds(sheet(rows, MODIFIED), day=DAY)
+    assert [ending(bond) for bond in result.value] == ["2031-09-21"]
+    assert "may trade to a call" in result.reasons[3]
+
+
+def test_the_lower_of_the_yields_to_call_and_maturity_is_the_worst(files):
+    rows = [holding(8.5, 6.0, "2031-02-01", "2028-02-01") | {"YTC": 6.0}, BANK[2] | {"YTC": 9.0}]
+    result = files.bonds(sheet(rows, "YTC", TO_MATURITY), day=DAY)
+    assert [ending(bond) for bond in result.value] == [("2028-02-01", 100), BULLET]
+
+
 def test_a_given_call_explains_a_yield_to_it_or_to_maturity(files):
     row = holding(9.0, 6.2, "2032-05-15", "2027-07-01", 103.0) | {
         "call_date": "2027-07-01",
@@ -128,8 +144,9 @@ def test_a_current_yield_checks_nothing(files):
     assert [ending(bond) for bond in files.bonds(sheet(rows, "Yield"), day=DAY).value] == [BULLET] * 3
 
 
-def test_with_no_date_the_summary_says_that_nothing_was_checked(files):
+def test_with_no_date_or_no_figures_the_summary_says_that_nothing_was_checked(files):
     assert "terms were not checked" in files.bonds(sheet(BANK, WORST)).summary
+    assert "has no yields, durations or call terms" in files.bonds(sheet(BANK), day=DAY).summary
 
 
 def test_files_of_several_dates_give_one_bond_with_the_call_that_any_shows(files):
