@@ -103,13 +103,18 @@ class DayCurves:
 
     def differ(self, old: "DayCurves", times: Ints) -> Flags:
         """Which prints are not measured as they were. The timed curves of `old` are the first of these."""
-        numbers = self.covering(times)
-        changed: Flags = numbers != old.covering(times)
+        in_doubt = np.ones(len(times), np.bool_)
+        if (self.close, self.earlier) == (old.close, old.earlier) and (self.close or self.earlier):
+            # The usual case, every few seconds: new timed curves, which reach no earlier print.
+            in_doubt = (times < 0) | (times >= self.timed.times[len(old.timed) :].min(initial=24 * _HOUR))
+        numbers = self.covering(times[in_doubt])
+        changed = numbers != old.covering(times[in_doubt])
         if self.earlier != old.earlier:
             changed |= numbers < 0  # the close's move is counted from it
         elif self.close != old.close:
             changed |= numbers == CLOSE
-        return changed
+        in_doubt[in_doubt] = changed
+        return in_doubt
 
     def _gap(self, earlier: TreasuryQuote) -> int:
         return max(trading_days_between(earlier.day, self.day), 0)

@@ -13,13 +13,15 @@ from models.days import iso
 from models.simulation.market import Market
 from models.treasury.history import TreasuryHistory
 from state.applied_curves import FLOOR_FIELD
-from state.storage.redis_store import Stored
+from state.storage.redis_store import PartitionStore, Stored
 from state.storage.stamp import Incompatible
 from streams.messages.treasury import treasury_message
+from streams.redis_connection import connect
 from streams.worker.reference_feed import ReferenceFeed, TreasuryChecker
-from tests.feeds import assert_same_curves, clean_curves, feed_messages
+from tests.feeds import assert_same_curves, bond_message, clean_curves, feed_messages, standing
 from tests.small_market import BONDS, DATES, DAYS, curve, five_year, said, trades
 from tests.streams.worker.pipeline import Pipeline
+from tests.workers import until
 
 
 def timed(day, hour, percent=4.0):
@@ -113,12 +115,11 @@ def test_the_stream_equals_fit_whatever_the_order_of_curves_and_prints(seed, mod
     assert pipeline.out["rejects"] == []
 
 
-class Deployment:
+class TreasuryTopic:
     """The Treasury topic, Redis, and the worker that owns the topic's partition."""
 
     def __init__(self):
         self.log, self.redis, self.rejects = [], {"treasury": {}, "batches": {}}, []
-        self.context = Pipeline(partitions=1).context
         self.start()
 
     def stores(self, role, partition):
@@ -168,11 +169,11 @@ class Deployment:
 def months(monkeypatch):
     """Forty days of ten timed curves, a close, and a stump that is refused. The window is five days."""
     monkeypatch.setattr("state.reference._MESSAGES_BETWEEN", 30)
-    deployment = Deployment()
+    topic = TreasuryTopic()
     for n, day in enumerate(DAYS[5:45]):
         stump = replace(curve(day), tenors=(0.5,), rates=(5.3,))
-        deployment.send([*(timed(day, h, 4 + h / 100) for h in range(8, 18)), curve(day), stump], DAYS[n])
-    return deployment
+        topic.send([*(timed(day, h, 4 + h / 100) for h in range(8, 18)), curve(day), stump], DAYS[n])
+    return topic
 
 
 def test_a_start_reads_only_the_end_of_the_topic_and_holds_what_the_running_worker_held(months):
@@ -195,3 +196,34 @@ def test_after_a_reset_or_lost_state_the_whole_topic_is_read(months, lost):
     months.redis |= {role: {} for role in lost}
     assert months.start() == 480
     assert len(months.held()[2]) == 40
+
+
+def test_a_real_worker_rejects_a_stump_once_and_starts_again_from_its_checkpoint(deployment):
+    def stored_fields():
+        async def read():
+            async with connect(deployment.settings) as redis:
+                return await PartitionStore(redis, deployment.settings.prefix, "treasury", 0).read_all(
+                    "state"
+                )
+
+        return asyncio.run(read())
+
+    day, stump = DAYS[0], {"Date": DATES[0], "6 Mo": 5.3}
+    ticks = [replace(curve(day), time=9 * 3600 + 5 * n) for n in range(2100)]
+    deployment.send("bonds", map(bond_message, BONDS))
+    deployment.send("treasury", [*map(treasury_message, [curve(day, 3.75), *ticks]), stump])
+    worker = deployment.start().ready()
+    deployment.send("prints", traded("ACME", day, 10))
+    until(
+        lambda: deployment.read("spreads") and deployment.read("rejects") and "checkpoint" in stored_fields()
+    )
+    assert worker.stop() == 0
+
+    deployment.send("treasury", [treasury_message(timed(day, 14, 3.75))])
+    deployment.start()
+    deployment.send("prints", traded("BOLT", day, 15, rates=3.75))
+    deployment.close(DATES[0])
+    deployment.settle(DATES[0])
+    spreads = [five_year(message) for message in standing(deployment.read("spreads")).values()]
+    assert spreads == pytest.approx([100, 100], abs=3)
+    assert [orjson.loads(reject["original"]) for reject in deployment.read("rejects")] == [stump]
