@@ -1,5 +1,7 @@
 """The engine that `fit` and the worker share: each issuer's steps, day after day."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from models.arrays import Records
@@ -43,20 +45,18 @@ class Engine:
         ready = ready or self.estimator.observe(day, prints, bonds, treasury)
         quotes = dict(zip(ready[0].issuers, ready[0].issuer_quotes(), strict=True))
         found = self.estimator.step(day, prints, bonds, treasury, self.state, ready)
-        curves = np.stack([getattr(found, name) for name in CURVE_ROWS], axis=1, dtype=np.float64)
-        starts, print_counts, bond_counts = found.starts.tolist(), found.prints.tolist(), found.bonds.tolist()
-        tiers, times = found.tier.tolist(), _last_times(found, prints, bonds)
         readings = self.watch.readings(found, int(trading_index(np.array([day]))[0]))
-        for i, issuer in enumerate(found.issuers):
+        times = _last_times(found, prints, bonds)
+        columns = zip(
+            found.issuers, found.prints.tolist(), found.bonds.tolist(), _curve_bytes(found),
+            _mark_bytes(found), found.states, readings, found.tier.tolist(), times, strict=True,
+        )  # fmt: skip
+        for issuer, count, traded, curve, marks, state, reading, tier, time in columns:
             steps = self.steps.setdefault(issuer, [])
-            alerts = self.watch.step(issuer, steps[-1].alerts if steps else EMPTY, readings[i])
+            alerts = self.watch.step(issuer, steps[-1].alerts if steps else EMPTY, reading)
             if day <= self.inherited.through:
                 alerts = self.inherited.impose(issuer, day, alerts)
-            marks = found.marks[starts[i] : starts[i + 1]]
-            steps.append(Step(
-                day, quotes[issuer], print_counts[i], bond_counts[i], curves[i], marks, found.states[i],
-                alerts, tiers[i], times[i],
-            ))  # fmt: skip
+            steps.append(Step(day, quotes[issuer], count, traded, curve, marks, state, alerts, tier, time))
         return found
 
     def on(self, day: int) -> dict[str, Step]:
@@ -83,8 +83,20 @@ class Engine:
             while len(steps) > 1 and steps[1].day <= floor:
                 del steps[0]
             if steps and old_floor < steps[0].day <= floor:
-                moved[issuer] = steps[0] = steps[0].detached()
+                moved[issuer] = steps[0]
         return moved
+
+
+def _curve_bytes(found: DayEstimates) -> list[bytes]:
+    curves = np.empty((len(found.issuers), len(CURVE_ROWS), found.spread_bp.shape[1]), "<f8")
+    for row, name in enumerate(CURVE_ROWS):
+        curves[:, row] = getattr(found, name)
+    return [curve.tobytes() for curve in curves]
+
+
+def _mark_bytes(found: DayEstimates) -> list[bytes]:
+    marks = found.marks.tobytes()
+    return [marks[start:end] for start, end in pairwise((found.starts * found.marks.itemsize).tolist())]
 
 
 def _last_times(found: DayEstimates, prints: Records, bonds: BondTable) -> list[int]:

@@ -4,11 +4,13 @@ import numpy as np
 
 from models.arrays import Ints
 from models.compiled import kernel, routine
+from state.own_pages import own_zeros
 
 ABSENT = 0  # places are positive
 _KEY, _PLACE = 0, 1
 _REMOVED = -1
 _FULL, _ROOM = 0.8, 1.6  # the share of slots that may be taken, and the slots for each key after a rebuild
+_PIECE = 2**14
 _SCATTER = np.uint64(0x9E3779B97F4A7C15)  # the keys of a warm start are not hashes
 
 
@@ -45,10 +47,12 @@ class KeyTable:
         self._lowest = max(self._lowest, place)
 
     def _rebuild(self, coming: int) -> None:
-        kept = self._slots[:, _PLACE] >= self._lowest
-        keys, places = self._slots[:, _KEY][kept], self._slots[:, _PLACE][kept]
-        self._slots, self._taken = np.zeros((int(_ROOM * (len(keys) + coming)) + 64, 2), np.int64), len(keys)
-        _add(self._slots, keys, places, self._lowest)
+        old, self._taken = self._slots, int(np.count_nonzero(self._slots[:, _PLACE] >= self._lowest))
+        self._slots = own_zeros(int(_ROOM * (self._taken + coming)) + 64, 2)
+        for start in range(0, len(old), _PIECE):  # in pieces, which leave no large holes in the heap
+            piece = old[start : start + _PIECE]
+            keys, places = piece[piece[:, _PLACE] >= self._lowest].T.copy()
+            _add(self._slots, keys, places, self._lowest)
 
 
 def _signed(keys: np.ndarray) -> Ints:

@@ -10,6 +10,7 @@ from models.arrays import Flags, Ints, Records
 from models.days import NO_DAY
 from state.entries import CANCEL, CANCELLED, ENTRY, ID_BYTES, LIVE, MOVED, NAMED_DAY, as_prints, join, select
 from state.key_table import ABSENT, KeyTable
+from state.own_pages import own_zeros
 
 PAGE = 128  # rows that are stored together
 _POSITION = ["partition", "offset", "item"]
@@ -34,29 +35,24 @@ class _Day:
     __slots__ = ("rows", "words")
 
     def __init__(self) -> None:
-        self.words = np.empty((0, _BEFORE_ID + 1), np.uint64)
+        self.words = np.empty((0, _BEFORE_ID + 1), np.int64)
         self.rows = _as_rows(self.words)
 
     def append(self, entries: Records) -> None:
-        new, size = entries.view(np.uint64).reshape(len(entries), -1), len(self.rows)
+        new, size = entries.view(np.int64).reshape(len(entries), -1), len(self.rows)
         end, (capacity, width) = size + len(new), self.words.shape
         while new[:, width:].any():
             width += 1
         if end > capacity or width > self.words.shape[1]:
-            self.resize(end + end // 4 + PAGE, width)
+            old, self.words = self.words[:size], own_zeros(4 * end + PAGE, width)
+            self.words[:size, : old.shape[1]] = old
         self.words[size:end] = new[:, :width]
         self.rows = _as_rows(self.words[:end])
-
-    def resize(self, capacity: int, width: int) -> None:
-        old = self.words[: len(self.rows)]
-        self.words = np.zeros((capacity, width), np.uint64)
-        self.words[: len(old), : old.shape[1]] = old
-        self.rows = _as_rows(self.words[: len(old)])
 
     def take(self, which: Ints | slice) -> Records:
         words = self.words[: len(self.rows)]
         chosen = words[which] if isinstance(which, slice) else words.take(which, axis=0)
-        entries = np.zeros((len(chosen), ENTRY.itemsize // 8), np.uint64)
+        entries = np.zeros((len(chosen), ENTRY.itemsize // 8), np.int64)
         entries[:, : chosen.shape[1]] = chosen
         return entries.reshape(-1).view(ENTRY)
 
@@ -73,7 +69,7 @@ class Ledger:
 
     @property
     def nbytes(self) -> int:
-        return self._places.nbytes + sum(log.words.nbytes for log in self._days.values())
+        return self._places.nbytes + sum(log.rows.nbytes for log in self._days.values())
 
     def days(self) -> list[int]:
         return sorted(self._days)
@@ -92,14 +88,8 @@ class Ledger:
     def restore(self, day: int, entries: Records) -> None:
         self._days[day] = _Day()
         self._days[day].append(entries)
-        self._days[day].resize(len(entries) + PAGE, self._days[day].words.shape[1])
         here = np.flatnonzero(entries["fate"] != MOVED)
         self._places.add(entries["key"][here], day * _ROW + here)
-
-    def trim(self, day: int) -> None:
-        """Give back the room that a day kept for growing, but for some late prints."""
-        if log := self._days.get(day):
-            log.resize(len(log.rows) + len(log.rows) // 32, log.words.shape[1])
 
     def post(self, entries: Records) -> Posted:
         is_cancel = entries["fate"] >= CANCEL

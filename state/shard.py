@@ -182,7 +182,6 @@ class Shard:
                 if closes:
                     steps = self.engine.on(day)
                     self._to_review.update(steps)
-                    self.ledger.trim(day)
                 self._publish(day, steps, undone[day], was_closed)
 
     def _review_alerts(self, through: int) -> None:

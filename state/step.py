@@ -1,8 +1,10 @@
 """The outcome of one issuer-day."""
 
 import msgspec
+import numpy as np
 
 from models.arrays import Floats, Records
+from models.estimator import MARK
 from models.filter import State
 from models.treasury.quote import TreasuryQuote
 from state.alerts.episodes import Memory
@@ -12,30 +14,36 @@ CURVE_ROWS = (*MEASURES, "move_sd_bp")
 
 
 class Step(msgspec.Struct, frozen=True, gc=False):
+    """The small arrays are kept as bytes: a slice would keep the arrays of its whole batch alive."""
+
     day: int
     treasury: TreasuryQuote
     prints: int
     bonds: int
-    curve: Floats  # a row for each of CURVE_ROWS, a column for each tenor
-    marks: Records  # the bonds that traded
+    curve_bytes: bytes
+    mark_bytes: bytes
     state: State
     alerts: Memory
     tier: int  # the seniority that the curve describes
     time: int  # of the last print used, or NO_TIME
 
     @property
+    def curve(self) -> Floats:
+        """A row for each of CURVE_ROWS, and a column for each tenor."""
+        return np.frombuffer(self.curve_bytes, "<f8").reshape(len(CURVE_ROWS), -1)
+
+    @property
     def move_sd_bp(self) -> Floats:
         row: Floats = self.curve[-1]
         return row
 
+    @property
+    def marks(self) -> Records:
+        """The bonds that traded."""
+        return np.frombuffer(self.mark_bytes, MARK)
+
     def same_curve(self, other: "Step") -> bool:
         return self._published() == other._published()
 
-    def detached(self) -> "Step":
-        """A copy that does not keep a whole day's arrays alive."""
-        return msgspec.structs.replace(
-            self, curve=self.curve.copy(), marks=self.marks.copy(), state=self.state.copy()
-        )
-
     def _published(self) -> tuple[object, ...]:
-        return self.treasury.day, self.prints, self.bonds, self.tier, self.time, self.curve.tobytes()
+        return self.treasury.day, self.prints, self.bonds, self.tier, self.time, self.curve_bytes

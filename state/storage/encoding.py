@@ -5,11 +5,10 @@ import msgspec
 import numpy as np
 
 from models.arrays import Records
-from models.estimator import MARK
 from models.treasury.quote import TreasuryQuote
 from state.alerts.episodes import Memory
 from state.entries import ENTRY
-from state.step import CURVE_ROWS, Step
+from state.step import Step
 from state.stored_curves import HistoryDay
 
 pack = msgspec.msgpack.Encoder().encode
@@ -31,44 +30,22 @@ def decode_entries(data: bytes) -> Records:
     return np.frombuffer(bytearray(decompress(data)) if data else b"", ENTRY)
 
 
-class _Step(msgspec.Struct, array_like=True, gc=False):
-    day: int
-    treasury: TreasuryQuote
-    prints: int
-    bonds: int
-    curve: bytes
-    marks: bytes
-    state: bytes
-    alerts: Memory
-    tier: int
-    time: int
-
-
-_step_decoder = msgspec.msgpack.Decoder(_Step)
+_step_decoder = msgspec.msgpack.Decoder(
+    tuple[int, TreasuryQuote, int, int, bytes, bytes, bytes, Memory, int, int]
+)
 
 
 def encode_step(step: Step) -> bytes:
-    arrays = step.curve.tobytes(), step.marks.tobytes(), step.state.tobytes()
-    return pack(
-        _Step(step.day, step.treasury, step.prints, step.bonds, *arrays, step.alerts, step.tier, step.time)
-    )
+    return pack((
+        step.day, step.treasury, step.prints, step.bonds, step.curve_bytes, step.mark_bytes,
+        step.state.tobytes(), step.alerts, step.tier, step.time,
+    ))  # fmt: skip
 
 
 def decode_step(data: bytes) -> Step:
-    read = _step_decoder.decode(data)
-    curve = np.frombuffer(read.curve, "<f8").reshape(len(CURVE_ROWS), -1)
-    marks, state = np.frombuffer(read.marks, MARK), np.frombuffer(read.state, "<f8").copy()
+    day, treasury, prints, bonds, curve, marks, state, alerts, tier, time = _step_decoder.decode(data)
     return Step(
-        read.day,
-        read.treasury,
-        read.prints,
-        read.bonds,
-        curve,
-        marks,
-        state,
-        read.alerts,
-        read.tier,
-        read.time,
+        day, treasury, prints, bonds, curve, marks, np.frombuffer(state, "<f8").copy(), alerts, tier, time
     )
 
 

@@ -13,30 +13,19 @@ from models.arrays import Records
 from models.bonds.bond import Bond, bond_key
 from models.bonds.terms import SENIOR
 from models.days import NO_DAY
-from models.estimator import MARK
 from models.prints.record import NO_TIME
 from models.settings import ModelSettings
 from models.treasury.quote import TreasuryQuote
 from state.alerts.memory import Episode, Memory
 from state.entries import CANCEL, LIVE, NAMED_DAY
 from state.inherited_alerts import InheritedAlerts
-from state.step import MEASURES, Step
+from state.step import Step
 from state.storage.encoding import decode_entries, decode_step, encode_entries, encode_step, pack
 from state.storage.redis_store import Changes, Stored
 from state.storage.stamp import FORMAT_VERSION, Stamp, format_of
 
 _unpack = msgspec.msgpack.decode
-
-
-class _FirstStep(msgspec.Struct, array_like=True):
-    day: int
-    treasury: TreasuryQuote
-    prints: int
-    bonds: int
-    curve: bytes
-    marks: bytes
-    state: bytes
-    alerts: Memory
+_FirstStep = tuple[int, TreasuryQuote, int, int, bytes, bytes, bytes, Memory]
 
 
 def migrate(stored: Stored, stamp: Stamp) -> tuple[Stored, Changes]:
@@ -71,22 +60,10 @@ def read_step(data: bytes, model: ModelSettings) -> Step:
     try:
         return decode_step(data)
     except msgspec.ValidationError:
-        first = _unpack(data, type=_FirstStep)
-    curve = np.frombuffer(first.curve, "<f8").reshape(len(MEASURES), -1)
-    curve = np.vstack([curve, np.full(curve.shape[1], np.nan)])
-    marks, state = np.frombuffer(first.marks, MARK), np.frombuffer(first.state, "<f8").copy()
-    return Step(
-        first.day,
-        first.treasury,
-        first.prints,
-        first.bonds,
-        curve,
-        marks,
-        state,
-        first.alerts,
-        SENIOR,
-        NO_TIME,
-    )
+        day, treasury, prints, bonds, curve, marks, stored, alerts = _unpack(data, type=_FirstStep)
+    curve += np.full(len(model.tenors), np.nan, "<f8").tobytes()  # move_sd_bp was not kept
+    state = np.frombuffer(stored, "<f8").copy()
+    return Step(day, treasury, prints, bonds, curve, marks, state, alerts, SENIOR, NO_TIME)
 
 
 def with_undated_cancels(entries: Records) -> Records:

@@ -52,7 +52,7 @@ def command(config: Path | None, through: datetime | None, rejects: Path | None,
     settings = load_settings(config, **{name: given[name] for name in ("broker", "redis", "prefix", "model")})
     how, audit = read_options(given), Audit()
     bonds, curves = read_bonds(given["bonds"], how, audit), read_treasury(given["treasury"], how, audit)
-    with read_trades(given["trades"], how, audit) as trades:
+    with read_trades(given["trades"], how, audit, bonds=bonds) as trades:
         days = usable_days(trades, BondTable(bonds), TreasuryHistory(curves), settings.treasury_max_age_days)
         wanted = itertools.takewhile(lambda today: not through or today.day <= to_day(through.date()), days)
         count, last = asyncio.run(
