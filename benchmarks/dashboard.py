@@ -22,7 +22,7 @@ from streams.kafka.topics import Topics, ensure_topics
 from streams.settings import Settings
 from tests.commands import COMMAND, environment
 from tests.streams.web.chromium import opened
-from tests.streams.web.made_market import FRI, curve
+from tests.streams.web.made_market import FRI, curve, index
 
 ISSUERS, DAYS, PER_SECOND, SECONDS, BURSTS = 2000, 30, 1000, 20, 10
 TENORS = [1, 2, 3, 5, 7, 10, 20, 30]
@@ -38,10 +38,11 @@ def message(issuer, date, sequence):
 
 
 async def measure(settings, url, server):
-    topic = Topics(settings.prefix).spreads
+    topic, market = Topics(settings.prefix).spreads, Topics(settings.prefix).market
     async with producer(settings, linger_ms=5) as client, opened(url) as page:
         for day in range(DAYS):
             date = iso(add_trading_days(to_day(FRI), day + 1 - DAYS))
+            await client.send(market, index(date, DRAW.gauss(100, 3), day))
             await asyncio.gather(*[await client.send(topic, *message(n, date, day)) for n in range(ISSUERS)])
         await updates_reach(page, url, DAYS * ISSUERS)
         devtools = await page.context.new_cdp_session(page)
@@ -57,6 +58,8 @@ async def measure(settings, url, server):
         for sent in range(SECONDS * PER_SECOND):
             if sent % (PER_SECOND // BURSTS) == 0:
                 await asyncio.sleep(before[0] + sent / PER_SECOND - time.monotonic())
+            if sent % PER_SECOND == 0:
+                await client.send(market, index(FRI, DRAW.gauss(100, 3), DAYS + sent, "provisional"))
             await client.send(topic, *message(DRAW.randrange(ISSUERS), FRI, DAYS + sent))
         await updates_reach(page, url, DAYS * ISSUERS + SECONDS * PER_SECOND)
         after = await clocks()

@@ -24,7 +24,7 @@ from streams.kafka.readable import printable
 from streams.new_york import today
 from streams.publishing.inputs import Inputs, read_inputs
 from streams.publishing.publisher import open_publisher
-from streams.publishing.replay import replay
+from streams.publishing.replay import CurveQueue, replay
 from streams.tables.audit import Audit
 from streams.tables.options import ReadOptions
 
@@ -127,13 +127,14 @@ async def _feed(deployment: Deployment, inputs: Inputs, plan: Plan, url: str) ->
     if not inputs.trades or not inputs.trades.days:
         raise UserError("The trades hold no live print")
     days, live = inputs.trades.feed(), min(plan.live_days, len(inputs.trades.days) // 2)
+    curves = CurveQueue(inputs.treasury)
     async with open_publisher(deployment.settings) as publisher:
-        await publisher.send_reference(inputs.bonds, inputs.treasury)
+        await publisher.send_reference(inputs.bonds, curves.upfront)
         say("Replaying history. A sample of what arrives (bp, with the 95% band, * extrapolated):")
         history = islice(days, len(inputs.trades.days) - live) if live else days
-        closed = (await replay(publisher, history)).closed
+        closed = (await replay(publisher, history, curves=curves)).closed
         if live:
             await deployment.caught_up(max(closed, default=None))
             say("", f"The last {live} days now run at {plan.speed:g} times real time. Watch {url}", "")
-            closed += (await replay(publisher, days, speed=plan.speed)).closed
+            closed += (await replay(publisher, days, speed=plan.speed, curves=curves)).closed
     return max(closed, default=None)

@@ -2,9 +2,14 @@ import asyncio
 import json
 import re
 
+import aiohttp
+import polars as pl
+import pytest
+from click.testing import CliRunner
 from playwright.async_api import expect
 
 from state.storage.redis_view import RedisView
+from streams.cli import main
 from streams.demo.processes import Child, running
 from streams.kafka.topics import Topics
 from streams.redis_connection import connect
@@ -27,6 +32,42 @@ def test_the_demos_page_updates_live_and_an_issuer_named_script_stays_text(tmp_p
         settings = Settings(broker=broker, redis=redis)
         shown = asyncio.run(watch_a_jump(url, settings))
         assert asyncio.run(stored_history(settings)) == shown  # what a server that starts now would show
+
+
+def test_the_apis_prices_of_traded_and_marked_issuers_equal_those_of_fit(tmp_path):
+    def command(*words):
+        assert CliRunner().invoke(main, [*words, f"--out={tmp_path}"]).exit_code == 0
+
+    files = [f"--{name}={tmp_path / name}.csv" for name in ("trades", "bonds", "treasury")]
+    command(
+        "simulate", "--issuers=30", "--days=7", "--sell-off=2024-01-05", "--curve-seconds=3600", "--no-faults"
+    )
+    with running(
+        Child("demo", [*COMMAND, "demo", "--port=0", "--live-days=0", *files], tmp_path / "log")
+    ) as demo:
+        demo.wait_until(lambda: "The dashboard stays" in demo.output(), seconds=240)
+        rows, served = asyncio.run(every_price(re.search(r"Dashboard: (\S+)", demo.output())[1]))
+    served.select("cusip", "date").write_csv(tmp_path / "asked.csv")
+    command("fit", *files, f"--price={tmp_path / 'asked.csv'}")
+    for name in ("price", "lower", "upper"):
+        assert served[name].to_list() == pytest.approx(
+            pl.read_csv(tmp_path / "prices.csv")[name].to_list(), abs=1e-4
+        )
+    assert set(served["date"]) == {"2024-01-10"}
+    marked = served.filter(pl.col("last_traded") < "2024-01-05")
+    assert marked["issuer"].n_unique() >= 10
+    assert {row["issuer"] for row in rows if row["mark"]} >= set(marked["issuer"])
+
+
+async def every_price(url):
+    async with aiohttp.ClientSession(url) as client:
+        rows = (await (await client.get("/api/issuers")).json())["issuers"]
+        answers = [
+            await (await client.get("/api/bonds", params={"issuer": row["issuer"]})).json() for row in rows
+        ]
+    return rows, pl.DataFrame(
+        [bond for answer in answers for bond in answer["bonds"]], infer_schema_length=None
+    )
 
 
 async def watch_a_jump(url, settings):
