@@ -91,7 +91,7 @@ class Credit:
         return np.asarray(self._shock[issuer] - np.log(recovery + (1 - recovery) * survival) / years)
 
     def five_year(self) -> Floats:
-        return self._shock - np.log(self._five_year_value) / 5
+        return np.asarray(self._shock - np.log(self._five_year_value) / 5)
 
     def from_fixing(self, issuer: Ints, times: Ints) -> Floats:
         """How far each issuer's whole curve stands above that of the fixing, at the time beside it."""
@@ -99,11 +99,12 @@ class Credit:
 
     def _common(self, shocks: Floats) -> Floats:
         """Each issuer's share of unit shocks, along the last axis, to the market and then to each sector."""
-        return _MARKET_SD * self._beta * shocks[..., :1] + _SECTOR_SD * shocks[..., 1 + self._sector]
+        market, sector = shocks[..., :1], shocks[..., 1 + self._sector]
+        return np.asarray(_MARKET_SD * self._beta * market + _SECTOR_SD * sector)
 
     def _per_log(self) -> Floats:
         """The five-year spread's slope in the hazard's logarithm."""
-        return self._hazard * (1 - self._recovery / self._five_year_value)
+        return np.asarray(self._hazard * (1 - self._recovery / self._five_year_value))
 
     def _shape_hazard(self) -> None:
         """Split the five-year mean hazard into a near and a far end. The near end leads in distress."""

@@ -1,6 +1,7 @@
 """What the market stage publishes: each group's index by day, and the marks of quiet issuers."""
 
 import datetime
+from functools import lru_cache
 from typing import Annotated, Generic, TypeVar
 
 import msgspec
@@ -8,7 +9,7 @@ from msgspec import Meta
 
 from models.bonds.calendar import add_trading_days
 from models.days import to_date, to_day
-from state.alerts.market_levels import MarketLevels
+from models.log_spread import to_bp, to_log
 from streams.web.journal import Journal
 from streams.web.messages import Dated, IndexDay, Mark, Status
 
@@ -63,18 +64,18 @@ class Market:
         self._keep_days = keep_days
         self._groups: dict[str, _ByDate[IndexDay]] = {}
         self._marks: dict[str, _ByDate[Mark]] = {}
-        self._levels = MarketLevels()
+        self._levels: dict[int, float | None] = {}  # of all issuers
         self._changed: set[str] = set()
 
     def clear(self) -> None:
         self._changed |= self._groups.keys()
-        self._groups, self._marks, self._levels, self.moved = {}, {}, MarketLevels(), True
+        self._groups, self._marks, self._levels, self.moved = {}, {}, {}, True
 
     def apply_index(self, day: IndexDay) -> None:
         if self._groups.setdefault(day.group, _ByDate(self._keep_days)).apply(day):
             self._changed.add(day.group)
             if day.group == ALL:
-                self._levels.put(to_day(day.date), day.spread_bp, final=day.status != "provisional")
+                self._levels[to_day(day.date)] = day.spread_bp
                 self.moved = True
 
     def apply_mark(self, mark: Mark) -> None:
@@ -90,9 +91,10 @@ class Market:
 
     def carry(self, spread_bp: float, start: int, end: int) -> float | None:
         """Where the market alone takes a spread between two days. None unless it is known on both."""
-        if self._levels.on(start) is None or self._levels.on(end) is None:
+        first, last = self._levels.get(start), self._levels.get(end)
+        if first is None or last is None:
             return None
-        return self._levels.carry(spread_bp, start, end)
+        return float(to_bp(_log(spread_bp) + _log(last) - _log(first)))
 
     def refresh(self) -> None:
         changed, self._changed = self._changed, set()
@@ -102,6 +104,12 @@ class Market:
                 self.journal.put(group, self.rows[group])
             elif self.rows.pop(group, None):
                 self.journal.put(group, None)
+
+
+@lru_cache(maxsize=2**15)
+def _log(spread_bp: float) -> float:
+    """Each move of the index asks again for the same past spreads of every issuer."""
+    return float(to_log(spread_bp))
 
 
 def _group_row(days: list[IndexDay]) -> GroupRow:
