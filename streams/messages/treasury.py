@@ -15,6 +15,7 @@ from streams.new_york import NEW_YORK
 from streams.rules.treasury import check_curve
 
 _COLUMN = re.compile(r"(\d+(?:\.\d+)?) ?(mo|month|yr|year)s?")
+_TIMESTAMP = re.compile(r"\d{4}-\d\d-\d\d[T ]")
 _ARRAYS = {"par": "par_yields", "zero": "zero_rates"}
 
 
@@ -67,6 +68,8 @@ def _number(name: str, value: object) -> float:
 def _moment(fields: dict[str, object]) -> tuple[int, int | None]:
     """The day and the time in New York. Midnight in `date` is how many tools write a plain date."""
     text, given = str(fields.get("date", fields.get("timestamp"))), fields.get("time")
+    if isinstance(given, str) and _TIMESTAMP.match(given):
+        text, given = given, None
     dated, *rest = re.split("[T ]", text, maxsplit=1)
     try:
         day, clock = _date(dated), _clock(rest[0]) if rest else time.min

@@ -28,6 +28,8 @@ def test_a_treasury_curve_reads_the_same_as_a_row_or_as_arrays():
     [
         ({"Date": "2024-03-04"}, "no rates"),
         ({"Date": "soon", "5 Yr": 4}, "date"),
+        ({"Date": "2024-03-04", "Time": 1400, "5 Yr": 4}, "`time` is '1400'"),
+        ({"Date": "2024-03-04T25:00", "5 Yr": 4}, "`date`"),
         ({"Date": "2024-03-04", "5 Yr": "high"}, "5 yr"),
         ({"Date": "2024-03-04", "5 Yr": 420}, "percent"),
         ({"Date": "2024-03-04", "2 Yr": 0.046, "10 Yr": 0.042}, "fractions"),
