@@ -4,7 +4,8 @@ import pytest
 
 from benchmarks.alerts_simulated import Score, score_closes
 from models.bonds.table import BondTable
-from models.simulation.market import Market, RateMove
+from models.simulation.market import Market
+from models.simulation.script import RateMove
 from state.engine import Engine
 from streams.settings import Settings
 
