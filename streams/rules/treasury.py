@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import groupby
+from operator import sub
 from statistics import median
 
 import msgspec
@@ -166,7 +167,9 @@ def _outliers(figures: Rates, limits: dict[tuple[bool, bool], float]) -> list[fl
     """The tenors whose figures lie too far outside their neighbours' range. Distant neighbours say less."""
     tenors, values, found, least = list(figures), list(figures.values()), [], min(limits.values())
     last = len(tenors) - 1
-    for i in range(last + 1 if last > 1 else 0):
+    if last < 2 or max(map(abs, map(sub, values, values[1:]))) <= least:
+        return []
+    for i in range(last + 1):
         left, right = i - 1 if i else 1, i + 1 if i < last else last - 1
         above_left, above_right = values[i] - values[left], values[i] - values[right]
         if above_left * above_right > least**2:
