@@ -12,6 +12,7 @@ Hash = Literal["state", "bonds", "cusips", "latest", "history", "days"]
 Changes: TypeAlias = dict[tuple[Hash, str], bytes | None]  # None deletes the field
 
 HASHES: tuple[Hash, ...] = get_args(Hash)
+_POSITIONS = {name: b"%d" % position for position, name in enumerate(HASHES, 1)}
 _COMMIT = files("state.storage").joinpath("commit.lua").read_text()
 
 
@@ -42,9 +43,9 @@ class PartitionStore:
 
     async def commit(self, changes: Changes) -> None:
         """Safe to call again with the same changes after a connection error. Raises Fenced."""
-        arguments: list[bytes | str | int] = [self._token, self._next_token]
+        arguments: list[bytes] = [self._token, self._next_token]
         for (name, field), value in changes.items():
-            arguments += (HASHES.index(name) + 1, field, value or b"")
+            arguments += (_POSITIONS[name], field.encode(), value or b"")
         try:
             accepted = await self._commit(keys=list(self.keys.values()), args=arguments)
         except ResponseError:

@@ -1,17 +1,19 @@
 """Faust's Kafka consumer, made to deliver whole fetches from offsets that we choose.
 
 Stock Faust spends four asyncio tasks on each message. This is the only module that touches the private
-parts of Faust; `tests/streams/worker/test_fast_consumer.py` fails if they move.
+parts of Faust and aiokafka; `tests/streams/worker/test_fast_consumer.py` fails if they move.
 """
 
 import asyncio
 import itertools
 import logging
 import time
+from collections import OrderedDict
 from collections.abc import AsyncIterator, Callable, Coroutine
 from typing import Any, TypeVar
 
 import aiokafka
+from aiokafka.consumer.fetcher import FetchResult
 from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
 from aiokafka.errors import NoOffsetForPartitionError, OffsetOutOfRangeError, RebalanceInProgressError
 from faust.transport.drivers.aiokafka import AIOKafkaConsumerThread, Consumer
@@ -19,12 +21,21 @@ from faust.types import TP, ConsumerMessage
 
 from streams.kafka.connection import NEVER_IDLE_MS, client_options
 from streams.settings import Settings
-from streams.worker.fetch import Delivery, Fetch, Partition
+from streams.worker.fetch import Delivery, Fetch, Pace, Partition
 
 T = TypeVar("T")
 _FETCH_WAIT_MS = 50  # Faust fixes this at 1,500
 _POLL_MS = 100
 _MAX_RECORDS = 20_000
+
+
+class _BarePrints(OrderedDict[Any, Any]):
+    """The client's buffer of answers, made to give each print as it was decoded, with no copy."""
+
+    def __setitem__(self, key: Any, answer: Any) -> None:
+        if isinstance(answer, FetchResult) and Partition(*key).role == "prints":
+            answer._partition_records._consumer_record = lambda _, record: record
+        super().__setitem__(key, answer)
 
 
 class _Thread(AIOKafkaConsumerThread):
@@ -40,6 +51,11 @@ class _Thread(AIOKafkaConsumerThread):
         self.ends: dict[Partition, int] = {}  # of the committed messages
         self.open_transaction: dict[Partition, bool] = {}
         self._rebalancing = False
+        self._pace = Pace()
+
+    async def on_start(self) -> None:
+        await super().on_start()
+        self._ensure_consumer()._fetcher._records = _BarePrints()
 
     def _create_worker_consumer(self, transport: Any) -> aiokafka.AIOKafkaConsumer:
         settings = self.consumer.settings
@@ -92,10 +108,18 @@ class _Thread(AIOKafkaConsumerThread):
             await asyncio.sleep(_POLL_MS / 1000)
             return {}
         wanted = [aiokafka.TopicPartition(*key) for key in self.positions]
+        prints = [key for key in assigned if Partition(*key).role == "prints"]
+        if (rest_ms := 1000 * (self._pace.rest_until - time.monotonic())) <= 0:
+            client.resume(*prints)
         try:
-            fetched = await client.getmany(*wanted, timeout_ms=_POLL_MS, max_records=_MAX_RECORDS)
+            wait_ms = rest_ms if rest_ms > 0 else _POLL_MS
+            fetched = await client.getmany(*wanted, timeout_ms=wait_ms, max_records=_MAX_RECORDS)
         except NoOffsetForPartitionError:  # from before the owner's seek
             return {}
+        if arrived := sum(len(fetched.get(key, ())) for key in prints):
+            self._pace.note(now := time.monotonic(), arrived)
+            if self._pace.rest_until > now:
+                client.pause(*client.assignment().intersection(prints))
         fetches = {}
         for key, start in list(self.positions.items()):
             end = self.positions[key] = await client.position(aiokafka.TopicPartition(*key))

@@ -1,9 +1,13 @@
 """What the consumer reads from a partition, and how it hands that to an agent."""
 
+from collections import deque
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 _FULL_BYTES = 4 * 2**20
+_REST_SECONDS = 0.12
+_TRICKLE = 250  # messages a second
+_STEADY_FETCHES, _STEADY_GAP = 16, 0.3
 
 
 class Partition(NamedTuple):
@@ -41,9 +45,7 @@ class Delivery:
 
     def add(self, fetches: dict[Partition, Fetch]) -> None:
         for key, fetch in fetches.items():
-            self._bytes += sum([record.serialized_value_size for record in fetch.records]) + 200 * len(
-                fetch.records
-            )
+            self._bytes += sum([len(record.value or b"") + 200 for record in fetch.records])
             if known := self.fetches.get(key):
                 known.end = fetch.end
                 known.records += fetch.records
@@ -53,3 +55,23 @@ class Delivery:
     def take(self) -> dict[Partition, Fetch]:
         fetches, self.fetches, self.taken = self.fetches, {}, True
         return fetches
+
+
+class Pace:
+    """When to leave prints on the broker for a moment.
+
+    A commit costs much the same for one print as for ten, so a steady trickle would take most of a core.
+    A lone print is read at once, and so is a faster flow, which piles up by itself while the worker commits.
+    """
+
+    def __init__(self) -> None:
+        self._recent: deque[tuple[float, int]] = deque(maxlen=_STEADY_FETCHES)
+        self.rest_until = 0.0
+
+    def note(self, now: float, messages: int) -> None:
+        recent = self._recent
+        if recent and now - recent[-1][0] > _STEADY_GAP:
+            recent.clear()
+        recent.append((now, messages))
+        if len(recent) == _STEADY_FETCHES and sum(n for _, n in recent) < _TRICKLE * (now - recent[0][0]):
+            self.rest_until = now + _REST_SECONDS

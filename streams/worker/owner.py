@@ -27,6 +27,7 @@ T = TypeVar("T")
 log = logging.getLogger(__name__)
 _FENCED_PAUSE = 1.0  # time to learn that the partition has gone, before fighting its new owner for it
 _STALLED_SECONDS = 10.0
+_CLEAR_SECONDS = 0.2  # a published outbox stays so long in Redis, since the next commit may replace it anyway
 OUTAGES = (RedisError, RedisClusterException, KafkaError, OSError, UserError)
 
 
@@ -130,8 +131,8 @@ class Owner:
         now = self._now()
         records, offset = self._unread(fetch)  # 1. Drop the records below the stored offset.
         commit = stage.process(records, offset, self._remaining_after(offset), now)  # 2. Compute.
-        written = self._stamped and not self._outbox_stored and now - self.head.written_at < HEARTBEAT_SECONDS
-        if commit or offset != self.head.offset or not written:
+        due_at = self.head.written_at + (_CLEAR_SECONDS if self._outbox_stored else HEARTBEAT_SECONDS)
+        if commit or offset != self.head.offset or now >= due_at or not self._stamped:
             commit = commit or Commit()
             await self._write(commit, self.head.after(commit, offset, stage.status(), now))  # 3. Store.
             await self._publish(commit.outbox)  # 4. Publish, and await the acknowledgements.

@@ -33,7 +33,7 @@ def fault_run(folder, seed, issuers, prints_per_day, faults=tuple(FAULTS), days=
     with (
         KafkaServer(folder / "kafka", brief=True) as kafka,
         RedisPair(folder / "redis") as redis,
-        Deployment(folder, **kafka.settings, **redis.settings, partitions=6, session_timeout=3) as deployment,
+        Deployment(folder, **kafka.settings, **redis.settings, partitions=6, session_timeout=2) as deployment,
     ):
         size = ["--issuers", issuers, "--days", days, "--prints-per-day", prints_per_day, "--seed", seed]
         simulate = ["simulate", *size, "--mixed-terms", "--curve-seconds", _CURVE_SECONDS, "--out", market]
@@ -99,7 +99,8 @@ def _read_once_each(deployment, topic, key):
 def _check_curves(deployment, out):
     kept, worst = standing(_read_once_each(deployment, "spreads", "issuer")), 0.0
     expected = pl.read_csv(out / "spreads.csv").partition_by("issuer", "date", as_dict=True)
-    assert kept.keys() == expected.keys(), kept.keys() ^ expected.keys()
+    missing, extra = sorted(expected.keys() - kept.keys()), sorted(kept.keys() - expected.keys())
+    assert not missing + extra, f"missing from the topic: {missing[:10]}; should not stand: {extra[:10]}"
     for key, rows in expected.items():
         assert (kept[key]["prints"], kept[key]["status"] != "provisional") == (rows["prints"][0], True), key
         for name in "spread_bp", "lower_bp", "upper_bp":

@@ -4,12 +4,13 @@ import inspect
 
 import faust
 import pytest
+from aiokafka.consumer.fetcher import Fetcher, FetchResult, PartitionRecords
 from faust.tables.recovery import Recovery
 from faust.transport.drivers.aiokafka import AIOKafkaConsumerThread, Consumer
 
 from streams.worker.app import SpreadApp
 from streams.worker.fast_consumer import FastConsumer, _Thread
-from streams.worker.fetch import Delivery, Fetch, Partition
+from streams.worker.fetch import Delivery, Fetch, Pace, Partition
 
 HOOKS = [
     (FastConsumer, Consumer, "_new_consumer_thread", Consumer.__init__),
@@ -53,3 +54,19 @@ def test_a_queued_delivery_grows_only_by_what_follows_on():
     delivery.add(following)
     assert delivery.take() == {key: Fetch(0, 9, [])}
     assert not delivery.accepts({key: Fetch(9, 12, [])})
+
+
+def test_aiokafka_still_buffers_its_answers_where_we_take_them():
+    assert "self._records[tp] = FetchResult(" in inspect.getsource(Fetcher._proc_fetch_request)
+    assert "self._consumer_record(tp, record)" in inspect.getsource(PartitionRecords._unpack_records)
+    assert "self._partition_records = " in inspect.getsource(FetchResult.__init__)
+
+
+@pytest.mark.parametrize(("per_second", "rests"), [(1, False), (100, True), (1000, False)])
+def test_only_a_steady_trickle_is_left_to_gather(per_second, rests):
+    pace, now, rested = Pace(), 0.0, []
+    for _ in range(100):
+        wait = max(pace.rest_until - now, 1 / per_second, 0.005)
+        pace.note(now := now + wait, round(wait * per_second))
+        rested.append(pace.rest_until > now)
+    assert set(rested[20:]) == {rests}
