@@ -5,6 +5,15 @@ import msgspec
 from models.settings import ModelSettings
 
 FORMAT_VERSION = 2
+# A deployment that left one of these alone under format 1 takes today's default.
+_FIRST_DEFAULTS = {
+    "spread.steepness": 0.7, "spread.shape_bp": 25.0, "spread.offset_bp": 8.0, "spread.coupon_bp": 3.5,
+    "spread.retail_amount": 1e8, "spread.level_drift_bp": 1.3, "spread.offset_drift_bp": 1.1,
+    "spread.jump_chance": 0.01, "spread.rate_move_bp": 6.0, "spread.noise_bp": 1.1,
+    "spread.price_noise": 0.05, "spread.stray_chance": 0.02, "spread.noise_memory": 0.93,
+    "spread.joint_bonds": 40,
+}  # fmt: skip
+_IGNORED = "spread.scale_power"
 _REBUILD = (
     "or stop the workers and run `spreadstream reset` to rebuild from the topics, or use another --prefix"
 )
@@ -40,10 +49,15 @@ class Stamp(msgspec.Struct, frozen=True, kw_only=True):
                     f"it now has {now}. Point the worker at the original topics, {_REBUILD}."
                 )
         was_set, now_set = _deciding(old.model), _deciding(self.model)
+        if old.format == 1:
+            defaults = _deciding(ModelSettings())
+            for name, first in _FIRST_DEFAULTS.items():
+                if was_set.get(name) == first and now_set.get(name) == defaults[name]:
+                    del was_set[name]
         changed = [
             f"{name} was {value}, now {now_set[name]}"
             for name, value in was_set.items()
-            if now_set.get(name, value) != value
+            if now_set.get(name, value) != value and name != _IGNORED
         ]
         if changed:
             raise Incompatible(

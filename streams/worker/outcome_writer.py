@@ -15,7 +15,7 @@ _REFUSALS = {
     "too_late": "its day has left the revision window",
     "moved_too_late": "its bond changed issuer after its day had left the new issuer's revision window",
     "id_reused": "a different print already has this CUSIP and id; send a correction to change it",
-    "cancel_unmatched": "no print with this CUSIP and id came within the revision window",
+    "cancel_unmatched": "no print with this CUSIP, id and any date given came within the revision window",
     "numerical_failure": "the issuer's update failed on this day, so the day has no curve",
     "no_treasury_curve": "no Treasury curve came for its day within the revision window",
     "unknown_bond": "the bond's terms did not come within the revision window",

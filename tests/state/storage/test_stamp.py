@@ -1,7 +1,11 @@
+from contextlib import nullcontext
+
 import msgspec
 import pytest
 
 from models.settings import ModelSettings
+from models.spread.settings import SpreadSettings
+from state.storage import stamp
 from state.storage.stamp import Incompatible, Stamp
 
 STAMP = Stamp(print_partitions=6, batch_partitions=6, model=ModelSettings())
@@ -34,3 +38,25 @@ def test_only_the_settings_of_the_model_in_use_matter():
     in_use = msgspec.structs.replace(STAMP, model=ModelSettings(model="paper"))
     with pytest.raises(Incompatible, match=f"paper.{name} was"):
         in_use.check(stored(model=changed | {"model": "paper"}))
+
+
+def with_spread(**spread):
+    return msgspec.structs.replace(STAMP, model=ModelSettings(spread=SpreadSettings(**spread)))
+
+
+@pytest.mark.parametrize(
+    ("version", "was", "now", "accepted"),
+    [
+        (1, 7.5, {}, True),  # the default, then and now
+        (1, 7.5, {"offset_bp": 7.5}, True),  # the old default, written out by `calibrate`
+        (1, 12.0, {"offset_bp": 12.0}, True),
+        (1, 12.0, {}, False),
+        (1, 7.5, {"offset_bp": 12.0}, False),
+        (2, 7.5, {}, False),
+    ],
+)
+def test_an_upgrade_may_change_a_default_but_no_setting(version, was, now, accepted, monkeypatch):
+    monkeypatch.setitem(stamp._FIRST_DEFAULTS, "spread.offset_bp", 7.5)
+    old = stored(format=version, model={"spread": {"offset_bp": was, "scale_power": 0.2}})
+    with nullcontext() if accepted else pytest.raises(Incompatible, match=f"offset_bp was {was}"):
+        with_spread(**now).check(old)

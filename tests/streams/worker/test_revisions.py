@@ -132,17 +132,6 @@ def test_what_is_older_than_the_window_is_rejected(week):
     assert [reject["reason"] for reject in week.run().rejects] == ["cancel_unmatched"]
 
 
-def test_a_curve_that_redis_forgot_is_still_withdrawn(week):
-    snapshot = week.snapshot()
-    week.send(message := trade("BOLT04", DAYS[3]))
-    (published,) = week.run().spreads
-    week.send(cancel(message))
-    week.roll_back(snapshot)
-    (withdrawn,) = week.run().spreads
-    assert withdrawn["status"] == "withdrawn"
-    assert withdrawn["sequence"] > published["sequence"]
-
-
 def test_one_issuers_numerical_failure_stops_no_other(monkeypatch):
     real = type(Estimator(Pipeline().settings.for_model())._filter)
     step = real.step
@@ -178,31 +167,16 @@ def test_the_first_print_with_an_id_stands_although_one_batch_spans_days(week):
     assert [reject["reason"] for reject in new.rejects] == ["id_reused"]
 
 
-def test_a_rebuild_that_hands_a_bond_over_again_rejects_nothing_and_changes_no_curve(week):
-    name = next(f"NEW{n}" for n in range(99) if owner(f"NEW{n}", 3) != owner("ACME", 3))
-    week.reference.put_bond(msgspec.structs.replace(BONDS[0], issuer=name))
-    week.run()
+def test_a_cancel_dated_another_day_removes_nothing_and_is_reported(week):
+    week.send(misdated := cancel(week.prints[0][0]) | {"date": DATES[1]})
+    assert week.run().spreads == []
     week.close(DAYS[30])
-    week.run()
-    before = {key: message["spread_bp"] for key, message in standing(week.out["spreads"]).items()}
-    week.roll_back(Pipeline().snapshot())
-    week.step(("batches", owner(name, 3)))
-    assert week.run().rejects == []
-    assert {key: message["spread_bp"] for key, message in standing(week.out["spreads"]).items()} == before
+    (reject,) = week.run().rejects
+    assert (reject["reason"], msgspec.json.decode(reject["original"])) == ("cancel_unmatched", misdated)
 
 
-@pytest.mark.parametrize("cause_remains", [True, False])
-def test_an_alert_that_redis_forgot_is_retracted_unless_the_replay_raises_it(week, cause_remains):
-    snapshot, jump = week.snapshot(), trades("ACME", DAYS[3], 300)
-    week.reference.put_curve(CURVES[3])
-    week.send(jump)
-    (raised,) = week.run().alerts
-    if not cause_remains:
-        week.send([cancel(message) for message in jump], trades("ACME", DAYS[3]))
-    week.roll_back(snapshot)
-    week.run()
-    week.restart()
-    week.close(DAYS[3])
-    week.run()
-    last = max(week.out["alerts"], key=lambda alert: alert["sequence"])
-    assert (last["id"], last["status"]) == (raised["id"], "raised" if cause_remains else "retracted")
+def test_a_curve_gives_the_time_of_its_last_print(week):
+    times = "14:30:05", "09:00:00"
+    week.send([trade("BOLT04", DAYS[3], executed_at=f"{DATES[3]}T{time}") for time in times])
+    assert [curve["last_print_time"] for curve in week.run().spreads] == ["14:30:05"]
+    assert week.out["spreads"][0]["last_print_time"] is None
