@@ -25,7 +25,7 @@ def marked_cancels(cells: Cells) -> pl.Series:
         if _FLAG_HEADER.fullmatch(bare(header)):
             rows = ~(have_no_value(texts) | texts.str.contains(_NOT_SET))
         elif _STATUS_HEADER.search(bare(header)):
-            rows = _by_status(cells, header, texts)
+            rows = _by_status(cells, header, texts.str.normalize("NFKC"))
         else:
             rows = texts.str.contains(_CANCEL_CELL)
         if rows.any():

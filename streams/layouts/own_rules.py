@@ -96,6 +96,11 @@ def _untangle(tangled: pl.DataFrame, audit: Audit) -> pl.DataFrame:
     unmatched = cancels.join(matched, on=["file", "line"], how="anti").with_columns(
         day=pl.lit(NO_DAY, pl.Int32)
     )
+    if len(unmatched.join(prints, on=_KEY, how="semi")):
+        audit.note(
+            "Some cancels removed nothing, since their date is not that of the print with their id. Give a "
+            "cancel its print's date or none; or, if ids start again each day, give each row an id_date."
+        )
     cancelled = prints.join(matched, on=_KEY, how="semi")
     standing = prints.join(matched, on=_KEY, how="anti")
     replaced_ids = prints.select("cusip", id="replaces").drop_nulls()

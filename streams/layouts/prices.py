@@ -23,9 +23,9 @@ if TYPE_CHECKING:
 
 PRICE_HEADERS = {
     "price": "cleanprice tradeprice marketprice lastprice executionprice lasttradeprice lastsaleprice pxlast "
-    "closeprice closingprice evaluatedprice midprice pricemid pxmid",
-    "bid": "bidprice pricebid pxbid bidpx",
-    "ask": "askprice priceask pxask askpx offer offerpx",
+    "closeprice closingprice evaluatedprice midprice pricemid pxmid mid close px",
+    "bid": "bidprice pricebid pxbid bidpx bestbid",
+    "ask": "askprice priceask pxask askpx bestask offer offerprice offerpx bestoffer",
     "market_value": "marketvalueusd mktvalue mktval marketval",
     "par": "parvalue paramount parvalueusd faceamount facevalue face principalamount nominal sharespar "
     "sharesparvalue quantity qty",

@@ -9,6 +9,7 @@ import polars as pl
 from models.days import NO_DAY, to_day
 from models.prints.record import BUY, CUSTOMER, DEALER, SELL
 from streams.errors import UserError
+from streams.layouts.cancel_marks import marked_cancels
 from streams.layouts.prices import Prices, Terms
 from streams.layouts.trade_layouts import STANDARD, WEB_EXPORT
 from streams.layouts.trade_rows import (
@@ -137,6 +138,8 @@ def _kinds(cells: Cells, reported: pl.Series) -> pl.Series:
         kind = kind.set((is_c & (reported < _NEW_ERA)).fill_null(False), Report.CANCEL_PRIOR)
     if "status" in table:
         cells.refuse(kind == 0, "status is missing")
+    else:
+        kind = kind.set(marked_cancels(cells), Report.CANCEL_TWIN)
     pointing = kind.is_between(Report.REPLACE_PRIOR, Report.CANCEL_PRIOR)
     for field, rows in (("sequence", pointing | (kind == Report.CANCEL_SAME)), ("prior_sequence", pointing)):
         if field not in table and rows.any():
@@ -195,7 +198,7 @@ def _days_later(day: pl.Series, lag: pl.Series) -> pl.Series:
 
 def _note_gaps(table: CellReader) -> None:
     gaps = {
-        "status": "cancelled and corrected trades were not removed",
+        "status": "cancelled and corrected trades may remain",
         "side": "both reports of an inter-dealer trade were kept",
         "counterparty": "both reports of an inter-dealer trade were kept",
         "report_date": "the execution date chose between the rules from before and after February 2012",

@@ -86,7 +86,12 @@ def settlement(cells: Cells, day: pl.Series) -> pl.Series:
 
 
 def is_equity_linked(cells: Cells) -> pl.Series:
-    return cells.raw("product").str.contains(r"(?i)\bELN\b|equity.?linked").fill_null(False)
+    return (
+        cells.raw("product")
+        .str.normalize("NFKC")
+        .str.contains(r"(?i)\bELN\b|equity.?linked")
+        .fill_null(False)
+    )
 
 
 def dated_ids(ids: pl.Series, day: pl.Series) -> pl.Series:

@@ -245,7 +245,8 @@ def _bond(cusip: str | None) -> int:
 
 def _id(given: str | int | None, date_field: str, date: str | None) -> str:
     name = "" if given is None else str(given).strip()
-    return rules.id_prefix(_day(date_field, date)) + name if name and date else name
+    prefix = rules.id_prefix(_day(date_field, date)) if date else ""
+    return name and prefix + name
 
 
 def _code(name: str, text: str | None) -> int:

@@ -37,7 +37,7 @@ _Doubts = dict[str, tuple[int, str, dict[DateOrder, int]]]  # a date's text -> i
 _MONTH = f"(?:{'|'.join(name[:3] for name in _MONTHS)})[a-z]*"
 DATE_IN_TEXT = (
     r"\b(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)|20\d\d[01]\d[0-3]\d"
-    rf"|\d\d?(?:st|nd|rd|th)?[-/. ]*{_MONTH}[-/., ]*(?:\d{{4}}|\d\d)"
+    rf"|\d\d?(?:st|nd|rd|th)?[-/. ]*{_MONTH}(?:[-/., ]*\d{{4}}|-?\d\d)"
     rf"|{_MONTH}[-/. ]*\d\d?(?:st|nd|rd|th)?[-/., ]+\d{{4}})\b"
 )
 _LABEL_LENGTH = 30
@@ -169,7 +169,8 @@ def _titled_dates(table: TextTable) -> Iterator[tuple[str, int, str]]:
     """Each date above the header, after the words that lead up to it and its line."""
     words = ""
     for line, cells in enumerate(table.grid.title(table.header), start=1):
-        *pieces, rest = re.split(f"({DATE_IN_TEXT})", " ".join(" ".join(cells).lower().split()))
+        plain = re.sub(r"\s+|(?<=\d)t(?=\d)", " ", " ".join(cells).lower()).strip()
+        *pieces, rest = re.split(f"({DATE_IN_TEXT})", plain)
         for before, text in zip(pieces[::2], pieces[1::2], strict=True):
             yield (before if before.strip() else words)[-_LABEL_LENGTH:], line, text
             words = ""

@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 
 from streams.errors import UserError
 from streams.tables.sources import Source
@@ -19,7 +20,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["']((?:iso-8859|windows)-\d+)""", re.IGNORECASE)
+_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""", re.IGNORECASE)
 _STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 # Accented letters and marks on which the Western and Central European Windows code pages agree.
 _LETTERS = frozenset("ÁÂÄÇÉËÍÎÓÔÖÚÜÝßáâäçéëíîóôöúüý")
@@ -122,11 +123,12 @@ def _long_line(chunk: bytes, begun: int) -> int | None:
 
 
 def _declared_encoding(head: bytes) -> str | None:
-    declared = _XML_ENCODING.match(head)
-    try:
-        return None if declared is None else codecs.lookup(declared[1].decode()).name
-    except LookupError:
-        return None
+    """A declaration that could be read as ASCII is believed only if it names an encoding that agrees."""
+    if declared := _XML_ENCODING.match(head):
+        with suppress(LookupError, ValueError):
+            if "<?xml".encode(name := declared[1].decode()) == b"<?xml":
+                return codecs.lookup(name).name
+    return None
 
 
 def _marked_encoding(head: bytes) -> str | None:

@@ -110,8 +110,10 @@ def _size(elements: list[Element]) -> int:
 
 
 def _fields(record: Element) -> Iterator[tuple[str, str]]:
-    yield from ((_name(key), value) for key, value in record.attrib.items())
-    yield from ((_name(leaf.tag), leaf.text or "") for leaf in record.iter() if not len(leaf))
+    for element in record.iter():
+        yield from ((_name(key), value) for key, value in element.attrib.items())
+        if not len(element):
+            yield _name(element.tag), element.text or ""
 
 
 def _name(tag: str) -> str:

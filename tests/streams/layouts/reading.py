@@ -1,6 +1,7 @@
 """Writes small files and reads them back, checking each time that every trade row is accounted for."""
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -59,8 +60,8 @@ class Files:
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         return path
 
-    def trades(self, *contents, **options):
-        result = self.read(_live, *contents, **options)
+    def trades(self, *contents, bonds=(), **options):
+        result = self.read(partial(_live, bonds=bonds), *contents, **options)
         audit = result.audit
         assert audit.rejected["trades"].total() == len(result.rejects)
         assert audit.read["trades"] == len(result.value) + audit.removed.total() + len(result.rejects)
@@ -81,8 +82,8 @@ class Files:
         return Result(value, audit, pl.read_parquet(self.folder / ".rejects.parquet"))
 
 
-def _live(paths, options, audit):
-    with read_trades(paths, options, audit) as trades:
+def _live(paths, options, audit, bonds):
+    with read_trades(paths, options, audit, bonds=bonds) as trades:
         days = list(trades.live())
         assert [day for day, _ in days] == trades.days == sorted(trades.days)
         assert all((frame["day"] == day).all() for day, frame in days)

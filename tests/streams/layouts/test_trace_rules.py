@@ -205,7 +205,7 @@ def test_cancels_cannot_be_applied_without_sequence_numbers(files):
 
 def test_a_download_with_no_status_column_is_read_with_a_warning(files):
     result = files.trades(f"cusip_id,trd_exctn_dt,rptd_pr\n{BETA},02APR2012,99\n")
-    assert "cancelled and corrected trades were not removed" in result.summary
+    assert "cancelled and corrected trades may remain" in result.summary
 
 
 def test_an_unknown_status_is_rejected(files):

@@ -12,6 +12,7 @@ import pytest
 import xlsxwriter
 
 from streams.errors import UserError
+from streams.tables import decoding, sources
 from tests.streams.layouts.reading import ACME, BETA, DIGITS
 
 TRADES = f"""cusip,executed_at,price,quantity,id,action
@@ -227,3 +228,51 @@ def test_an_unreadable_file_gives_its_cause(files, content, message):
 def test_a_missing_file_is_named(files):
     with pytest.raises(UserError, match=r"nowhere\.csv: no such file"):
         files.trades(files.folder / "nowhere.csv")
+
+
+@pytest.mark.parametrize("block_bytes", [2**20, 70])
+@pytest.mark.parametrize("save", [str.encode, lambda text: gzip.compress(text.encode("utf-16"))])
+def test_a_line_past_the_limit_is_refused_by_its_number(files, shrink, monkeypatch, save, block_bytes):
+    shrink(block_bytes, rows=1000)
+    monkeypatch.setattr(decoding, "MAX_LINE_BYTES", 100)
+    row = f"{ACME},20230913,99,"
+    assert len(files.trades(save(f"cusip,date,price,note\n{row}\n{row:x<100}\n{row}")).value) == 3
+    with pytest.raises(UserError, match="line 3 is longer than the limit of 100 bytes"):
+        files.trades(save(f"cusip,date,price,note\n{row}\n{row:x<101}\n{row}"))
+
+
+def test_an_endless_line_is_refused_without_being_read():
+    class Endless(io.RawIOBase):
+        def read(self, size):
+            return b"x" * size
+
+    with pytest.raises(UserError, match="line 1 is longer than the limit of 1,000,000 bytes"):
+        next(decoding.Text(sources.Source("endless", Endless), None).blocks())
+
+
+@pytest.mark.parametrize(
+    ("way", "limit"),
+    [("a JSON array", "MAX_WHOLE_BYTES"), ("xlsx", "MAX_WHOLE_BYTES"), ("xlsx", "_MAX_WORKBOOK_BYTES")],
+)
+def test_what_is_read_whole_has_a_limit_on_its_size_and_none_on_its_lines(files, monkeypatch, way, limit):
+    monkeypatch.setattr(decoding, "MAX_LINE_BYTES", 100)
+    assert len(files.trades(WAYS[way](TRADES)).value) == 2
+    monkeypatch.setattr(sources, limit, 200)
+    with pytest.raises(UserError, match=r"read whole\. Save it as CSV"):
+        files.trades(WAYS[way](TRADES))
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "advice"),
+    [
+        ("cusip,date,Desk,Level", "20230913,rates,99", "If it is 'Level', give --column 'price=HEADER'"),
+        ("cusip,date,Desk", "20230913,rates", None),
+        ("cusip,date", "20230913", None),
+        ("cusip,price,Lot,Done", "99,5,13 Sep 2023", "If it is 'Done', give --column 'date=HEADER'"),
+        ("cusip,price,Lot", "99,5", None),
+    ],
+)
+def test_naming_a_column_is_advised_only_if_one_could_serve(files, header, cells, advice):
+    with pytest.raises(UserError) as refusal:
+        files.trades(f"{header}\n{ACME},{cells}\n")
+    assert advice in str(refusal.value) if advice else "--column" not in str(refusal.value)

@@ -1,10 +1,16 @@
 """Dates, times and numbers as people write them."""
 
+import random
+from datetime import UTC, datetime, timedelta
+
+import polars as pl
 import pytest
 
 from models.days import to_day
 from models.prints.record import NO_TIME
 from streams.errors import UserError
+from streams.new_york import NEW_YORK
+from streams.tables.iso_times import read_iso
 from tests.streams.layouts.reading import ACME
 
 DAY = to_day("2023-09-13")
@@ -114,3 +120,100 @@ def test_a_lone_separator_stops_until_the_option_settles_it(files):
 def test_a_number_against_the_files_decimal_mark_is_rejected(files):
     result = files.trades(table("price;date", "99.5;20230913", "9,5;20230913", "98.25;20230913"))
     assert result.reasons == {3: "price is not a number"}
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        ["93000", "142500"],
+        ["34200", "51900"],
+        ["34200.0", "51900.25"],
+        ["930", "1425"],
+        ["93000123", "142500000"],
+        ["34200000", "51900999"],
+    ],
+)
+def test_the_unit_of_times_written_as_numbers_is_settled_for_the_column(files, times):
+    result = files.trades(table("price;date;time", *(f"99;20230913;{time}" for time in times)))
+    assert result.column("time") == [34_200, 51_900]
+
+
+def test_one_bad_time_does_not_change_the_unit_of_the_rest(files):
+    result = files.trades(
+        table("price;date;time", *(f"99;20230913;{time}" for time in (83000, 101500, 45299)))
+    )
+    assert (result.column("time"), list(result.reasons)) == ([30_600, 36_900], [4])
+
+
+def test_the_short_cut_for_iso_timestamps_agrees_with_the_standard_library():
+    rng, texts = random.Random(1), []
+    for _ in range(3000):
+        moment = datetime(2000, 1, 1) + timedelta(seconds=rng.randrange(30 * 365 * 86_400))
+        text = moment.isoformat() + rng.choice(["", "Z", ".25Z", "-04:00", "+05:30", ".123456-0500"])
+        place = rng.randrange(19)
+        texts.append(text if len(texts) < 100 else f"{text[:place]}{rng.choice('01239x')}{text[place + 1 :]}")
+    read = dict(zip(texts, read_iso(pl.Series(texts)), strict=True))
+    assert None not in map(read.get, texts[:100])
+    for text, seconds in read.items():
+        if seconds is not None:
+            moment = datetime.fromisoformat(text)
+            local = moment.astimezone(NEW_YORK) if moment.tzinfo else moment
+            assert seconds == int(local.replace(tzinfo=UTC).timestamp()), text
+
+
+@pytest.mark.parametrize(
+    "word",
+    ["#N/A N/A", "#N/A Field Not Applicable", "#VALUE!", "N.A.", "ND", "@NA", "NULL", "\\N", '="N/A"', "---"],
+)
+def test_a_word_for_no_value_loses_no_row(files, word):
+    header = "price;date;time;quantity;side;settlement;id;replaces"
+    result = files.trades(table(header, *["99;20230913" + f";{word}" * 6] * 2))
+    assert result.prints == files.trades(dated(20230913, 20230913)).prints
+
+
+def test_cells_that_a_broker_wraps_as_formulas_are_unwrapped(files):
+    result = files.trades(f'cusip,date,price,id\n="{ACME}",="9/13/2023",="99.5",="007"\n')
+    assert result.value.select("cusip", "day", "price", "id").rows() == [(ACME, DAY, 99.5, "007")]
+
+
+def titled(title):
+    return f"{title}\n\ncusip,price\n{ACME},99\n"
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        'Inception Date,"Jul 22, 2002"\nFund Holdings as of,"Sep 13, 2023"\nShares,"1,000.00"',
+        "Holdings:,As of 13-Sep-2023",
+        "Closing prices for Wednesday, September 13, 2023",
+        "Generated 2023-09-15 08:00\n13.09.2023",
+        "Fund 2030 Term, 1 Jan 2020 series\nValuation date: 9/13/23",
+        "Bond Fund 12 Sep 13, 2023",
+        "As of date\n20230913",
+    ],
+)
+def test_a_file_with_no_dates_takes_that_of_its_title(files, title):
+    assert files.trades(titled(title)).column("day") == [DAY]
+
+
+@pytest.mark.parametrize(
+    "title",
+    ["Inception 2002-07-22", "Downloaded 9/13/2023", "From 9/13/2023 to 9/20/2023", "As of 9/31/2023"],
+)
+def test_a_date_of_something_else_is_not_taken(files, title):
+    with pytest.raises(UserError, match="nor a date in its title"):
+        files.trades(titled(title))
+
+
+def test_the_columns_settle_the_day_and_month_of_a_title(files):
+    with pytest.raises(UserError, match=r"line 1: 01/02/2024 .*--date-order"):
+        files.trades(titled("As of 01/02/2024"))
+    content = f"As of 01/02/2024\ncusip,price,maturity\n{ACME},99,15/05/2031\n"
+    assert files.trades(content).column("day") == [to_day("2024-02-01")]
+
+
+def test_the_date_option_overrules_one_title_but_never_merges_several(files):
+    weeks = titled("As of 2023-09-06"), titled("As of 2023-09-13")
+    lone = files.trades(weeks[0], day=DAY)
+    assert lone.column("day") == [DAY] and "says 2023-09-06" in lone.summary
+    assert files.trades(*weeks, day=DAY).column("day") == [DAY - 7, DAY]
