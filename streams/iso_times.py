@@ -1,18 +1,19 @@
 """A short cut for ISO timestamps, whose digits lie at fixed places and are read as arrays of bytes.
 
-It is several times quicker than Polars' own parser. What it cannot vouch for is left to the careful path.
+It is several times quicker than other parsers, to which it leaves what it cannot vouch for.
 """
 
 import re
+from collections.abc import Callable
+from datetime import datetime, timedelta
+from functools import lru_cache
 
 import numpy as np
-import polars as pl
 
 from models.arrays import Flags, Ints
-from streams.new_york import new_york_offset
-from streams.tables.dates import DAY
+from streams.new_york import NEW_YORK
 
-_HOUR = 3600
+_HOUR, _DAY = 3600, 86_400
 _SHAPE = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?(?:(Z)|([+-])(\d\d):?(\d\d))?", re.ASCII)
 _LENGTHS = range(19, 36)
 _MONTH_STARTS = (
@@ -21,17 +22,19 @@ _MONTH_STARTS = (
 _LAST_HOUR = int(_MONTH_STARTS[-1]) * 24
 
 
-def read_iso(texts: pl.Series) -> pl.Series:
-    """Seconds since 1970 on New York's clock, or null. A timestamp with no zone is on it already."""
-    seconds, sound = np.zeros(len(texts), np.int64), np.zeros(len(texts), np.bool_)
-    lengths = texts.str.len_bytes().fill_null(0).clip(upper_bound=_LENGTHS.stop).to_numpy()
-    for length in (length for length in np.flatnonzero(np.bincount(lengths)).tolist() if length in _LENGTHS):
+def read_iso(lengths: Ints, joined: Callable[[Flags, int], np.ndarray]) -> tuple[Ints, Flags]:
+    """Seconds since 1970 on New York's clock, and which were read. A time with no zone is on it already.
+
+    `lengths` are in bytes, and `joined(rows, length)` gives the bytes of the rows of that length.
+    """
+    seconds, sound = np.zeros(len(lengths), np.int64), np.zeros(len(lengths), np.bool_)
+    present = np.flatnonzero(np.bincount(np.minimum(lengths, _LENGTHS.stop))).tolist()
+    for length in filter(_LENGTHS.__contains__, present):
         rows = lengths == length
-        alike = texts.filter(rows)
-        if shape := _SHAPE.fullmatch(alike[0]):
-            chars = alike.cast(pl.Binary).bin.reinterpret(dtype=pl.Array(pl.UInt8, length)).to_numpy()
+        chars = joined(rows, length).reshape(-1, length)
+        if shape := _SHAPE.fullmatch(chars[0].tobytes().decode(errors="replace")):
             seconds[rows], sound[rows] = _read_alike(np.ascontiguousarray(chars.T), shape)
-    return pl.Series(seconds) if sound.all() else pl.Series(seconds).set(pl.Series(~sound), None)
+    return seconds, sound
 
 
 def in_new_york(utc: Ints) -> Ints:
@@ -41,20 +44,25 @@ def in_new_york(utc: Ints) -> Ints:
     hours -= first
     offsets = np.bincount(hours)  # to begin with, how often each hour occurs
     present = np.flatnonzero(offsets)
-    offsets[present] = [new_york_offset(hour) for hour in (present + first).tolist()]
+    offsets[present] = [_offset_at(hour) for hour in (present + first).tolist()]
     local: Ints = utc + offsets[hours]
     return local
 
 
+@lru_cache(maxsize=2**17)
+def _offset_at(hour: int) -> int:
+    """Seconds east of UTC, during this hour since 1970. The clocks change only on the hour."""
+    return int((datetime.fromtimestamp(hour * _HOUR, NEW_YORK).utcoffset() or timedelta()).total_seconds())
+
+
 def _read_alike(chars: np.ndarray, shape: re.Match[str]) -> tuple[Ints, Flags]:
     """`chars` has a row for each place in the text. A timestamp is sound if it has the shape and exists."""
-    digits, sound = chars - ord("0"), np.ones(chars.shape[1], np.bool_)
+    digits, first = chars - ord("0"), chars[:, :1]
+    fits = (chars == first) | ((digits < 10) & (digits[:, :1] < 10))
     is_west = chars[shape.start(2)] == ord("-")
-    for place, letter in enumerate(shape[0]):
-        if place == shape.start(2):
-            sound &= is_west | (chars[place] == ord("+"))
-        else:
-            sound &= digits[place] < 10 if letter.isdigit() else chars[place] == ord(letter)
+    if shape[2]:
+        fits[shape.start(2)] = is_west | (chars[shape.start(2)] == ord("+"))
+    sound = fits.all(axis=0)
 
     def two(place: int) -> np.ndarray:
         number: np.ndarray = (digits[place] * 10 + digits[place + 1]).astype(np.int32)
@@ -72,5 +80,5 @@ def _read_alike(chars: np.ndarray, shape: re.Match[str]) -> tuple[Ints, Flags]:
         sound &= (hours_east <= 14) & (minutes_east < 60)
         east = hours_east * _HOUR + minutes_east * 60
         clock += np.where(is_west, east, -east)
-    seconds = days * DAY + clock
+    seconds = days * _DAY + clock
     return in_new_york(seconds) if shape[1] or shape[2] else seconds, sound

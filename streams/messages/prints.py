@@ -5,29 +5,31 @@ kind, which it takes a whole fetch at a time. Both apply the rules of `streams.r
 """
 
 from bisect import bisect_left
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import datetime
 from functools import lru_cache
+from itertools import compress
 from operator import attrgetter
 from typing import Any, Literal
 
 import msgspec
 import numpy as np
 
-from models.arrays import Records
+from models.arrays import Flags, Records
 from models.bonds.bond import bond_key
 from models.days import NO_DAY, iso, to_day
 from models.prints.record import NO_TIME
 from state.entries import CANCEL, ENTRY, LIVE, NO_ITEM, join, print_key, select
+from streams.iso_times import read_iso
 from streams.messages.reading import MAX_ITEM_BYTES, BadMessage, check_size, explain, split
-from streams.new_york import NEW_YORK, new_york_offset
+from streams.new_york import NEW_YORK
 from streams.rules import prints as rules
 from streams.rules.identifiers import normalise_cusip
 
 _DAY = 86_400
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_WORTH_ARRAYS = 16  # messages
+_NO_BOND = -1
+_WORTH_ARRAYS = 40  # messages
 _CLOSE = -1
 _WORDS = {
     "action": rules.ACTIONS | {"close": _CLOSE},
@@ -183,43 +185,41 @@ class PrintReader:
 
 
 def read_plain(records: Sequence[Any], partition: int, today: int) -> tuple[Records, list[Any]]:
-    """The entries of the sound trades that have an id and a time zone, and the other records."""
-    taken, trades, bonds, moments, others = [], [], [], [], []
+    """The entries of the sound trades that have an id and a time, and the other records."""
+    taken, trades, others = [], [], []
     for record in records:
         try:
             if len(record.value) > MAX_ITEM_BYTES:
                 raise ValueError
             trade = _decode_plain(record.value)
-            bond = _bond(trade.cusip)
             if trade.id_date:
                 trade.id = _id(trade.id, "id_date", trade.id_date)
-            moments.append(datetime.fromisoformat(trade.executed_at) - _EPOCH)  # TypeError with no zone
         except (ValueError, TypeError, RecursionError, BadMessage):
             others.append(record)
         else:
             taken.append(record)
             trades.append(trade)
-            bonds.append(bond)
 
-    def field(name: str, of: Sequence[Any] = trades) -> Iterator[Any]:
-        return map(attrgetter(name), of)
+    def joined(rows: Flags, _length: int) -> np.ndarray:
+        return np.frombuffer("".join(compress(times, rows.tolist())).encode("ascii", "replace"), np.uint8)
 
-    def integers(values: Iterator[int]) -> np.ndarray:
-        return np.fromiter(values, np.int64, len(trades))
-
-    entries = np.zeros(len(trades), ENTRY)
-    ids = list(map(str.encode, map(str.strip, field("id"))))
-    seconds = integers(field("days", moments)) * _DAY + integers(field("seconds", moments))
-    seconds += integers(map(new_york_offset, (seconds // 3600).tolist()))
+    entries, count = np.zeros(len(trades), ENTRY), len(trades)
+    ids, times = [trade.id.strip().encode() for trade in trades], [trade.executed_at for trade in trades]
+    bonds = [_known_bond(trade.cusip) for trade in trades]
+    seconds, timed = read_iso(np.fromiter(map(len, times), np.int64, count), joined)
     entries["day"], entries["time"] = np.divmod(seconds, _DAY)
     entries["bond"], entries["id"] = bonds, ids
-    entries["key"] = np.fromiter(map(print_key, ids, bonds), np.uint64, len(trades))
-    entries["price"], entries["quantity"] = list(field("price")), list(field("quantity"))
-    for name in ("side", "counterparty"):
-        entries[name] = integers(map(_CODES[name].__getitem__, field(name)))
-    entries["offset"] = integers(field("offset", taken))
+    entries["key"] = np.fromiter(map(print_key, ids, bonds), np.uint64, count)
+    entries["price"] = [trade.price for trade in trades]
+    entries["quantity"] = [trade.quantity for trade in trades]
+    sides, parties = _CODES["side"], _CODES["counterparty"]
+    entries["side"] = [sides[trade.side] for trade in trades]
+    entries["counterparty"] = [parties[trade.counterparty] for trade in trades]
+    entries["offset"] = [record.offset for record in taken]
     entries["settlement"], entries["partition"], entries["item"] = NO_DAY, partition, NO_ITEM
-    unsound = (entries["id"] == b"") | _is_ahead(entries["day"], today)
+    unsound = (
+        ~timed | (entries["bond"] == _NO_BOND) | (entries["id"] == b"") | _is_ahead(entries["day"], today)
+    )
     for broken, _ in rules.check_day(entries["day"]) + rules.check_amounts(
         entries["price"], entries["quantity"]
     ):
@@ -233,6 +233,14 @@ def _enforce(verdicts: rules.Verdicts) -> None:
     for broken, rule in verdicts:
         if broken:
             raise BadMessage(rule.code, rule.reason)
+
+
+@lru_cache(maxsize=2**18)
+def _known_bond(cusip: str) -> int:
+    try:
+        return _bond(cusip)
+    except BadMessage:
+        return _NO_BOND
 
 
 @lru_cache(maxsize=2**18)

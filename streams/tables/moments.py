@@ -1,11 +1,13 @@
 """A timestamp in any form, as a day and a time in New York."""
 
+import numpy as np
 import polars as pl
 
+from models.arrays import Flags
+from streams.iso_times import in_new_york, read_iso
 from streams.tables.cells import Cells
 from streams.tables.clock import seconds_after_midnight, seconds_east, split_timestamps
 from streams.tables.dates import DAY
-from streams.tables.iso_times import in_new_york, read_iso
 
 _UNIX_TIME = r"^(1\d{9})(?:\d{3}){0,3}(?:\.\d+)?$"  # in seconds, or down to nanoseconds
 
@@ -15,11 +17,19 @@ def moments(cells: Cells, field: str, midnight_is_a_date: bool) -> tuple[pl.Seri
     texts = cells.raw(field)
     if midnight_is_a_date:
         return _any_form(cells, field, texts, midnight_is_a_date)
-    day, time = _day_and_time(read_iso(texts))
+    day, time = _day_and_time(iso_seconds(texts))
     if day.null_count() > texts.null_count():
         other_day, other_time = _any_form(cells, field, texts.set(day.is_not_null(), None), False)
         day, time = day.fill_null(other_day), time.fill_null(other_time)
     return day, time
+
+
+def iso_seconds(texts: pl.Series) -> pl.Series:
+    def joined(rows: Flags, length: int) -> np.ndarray:
+        return texts.filter(rows).cast(pl.Binary).bin.reinterpret(dtype=pl.Array(pl.UInt8, length)).to_numpy()
+
+    seconds, sound = read_iso(texts.str.len_bytes().fill_null(0).to_numpy(), joined)
+    return pl.Series(seconds) if sound.all() else pl.Series(seconds).set(pl.Series(~sound), None)
 
 
 def _from_unix_time(cells: Cells, field: str, texts: pl.Series) -> pl.Series:

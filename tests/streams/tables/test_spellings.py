@@ -10,7 +10,7 @@ from models.days import to_day
 from models.prints.record import NO_TIME
 from streams.errors import UserError
 from streams.new_york import NEW_YORK
-from streams.tables.iso_times import read_iso
+from streams.tables.moments import iso_seconds
 from tests.streams.layouts.reading import ACME
 
 DAY = to_day("2023-09-13")
@@ -152,7 +152,7 @@ def test_the_short_cut_for_iso_timestamps_agrees_with_the_standard_library():
         text = moment.isoformat() + rng.choice(["", "Z", ".25Z", "-04:00", "+05:30", ".123456-0500"])
         place = rng.randrange(19)
         texts.append(text if len(texts) < 100 else f"{text[:place]}{rng.choice('01239x')}{text[place + 1 :]}")
-    read = dict(zip(texts, read_iso(pl.Series(texts)), strict=True))
+    read = dict(zip(texts, iso_seconds(pl.Series(texts)), strict=True))
     assert None not in map(read.get, texts[:100])
     for text, seconds in read.items():
         if seconds is not None:
