@@ -7,9 +7,10 @@ import numpy as np
 from models.arrays import Flags, Ints
 from models.bonds.bond import Bond
 from models.bonds.table import BondTable
+from models.compiled import kernel
 from state.reference import Reference
 
-_NONE = np.empty(0, np.int32)
+_INDEX = np.dtype(np.int32)
 
 
 class AppliedTerms:
@@ -27,23 +28,22 @@ class AppliedTerms:
         self.bonds = bonds
         self.table = BondTable(bonds.values())
         self._index = {issuer: index for index, issuer in enumerate(self.table.issuers)}
-        self._issuer_of_row = np.append(self.table.issuer, len(self._index)).astype(np.int32)  # -1: nobody's
-        self._issuers_by_day: dict[int, np.ndarray] = {}
+        self._issuer_of_row = np.append(self.table.issuer, len(self._index)).astype(_INDEX)  # -1: nobody's
+        self._issuers_by_day: dict[int, bytearray] = {}  # an _INDEX for each print
 
     def places(self, day: int, keys: Ints, issuers: list[str]) -> Ints:
         """Where those issuers' bonds lie in `keys`, the day's bonds so far, which only ever grow."""
-        known = self._issuers_by_day.get(day, _NONE)
-        if len(known) < len(keys):
-            known = np.concatenate([known, self._issuer_of_row[self.table.rows(keys[len(known) :])]])
-            self._issuers_by_day[day] = known
+        known = self._issuers_by_day.setdefault(day, bytearray())
+        if (count := len(known) // _INDEX.itemsize) < len(keys):
+            known += self._issuer_of_row[self.table.rows(keys[count:])].data
         wanted = np.zeros(len(self._index) + 1, bool)
         wanted[[self._index[issuer] for issuer in issuers if issuer in self._index]] = True
-        return np.flatnonzero(wanted.take(known))
+        return _where_wanted(np.frombuffer(known, _INDEX), wanted)
 
     def foreign(self, keys: Ints, reference: Reference) -> Flags:
         """Which of these bonds another partition owns. One that nobody knows yet stays here."""
         foreign: Flags = self.table.rows(keys) < 0
-        for index in np.flatnonzero(foreign).tolist():
+        for index in foreign.nonzero()[0].tolist():
             if int(keys[index]) not in reference.owners:
                 self._strangers.add(int(keys[index]))
                 foreign[index] = False
@@ -89,3 +89,13 @@ class AppliedTerms:
             by_issuer[bond.issuer].append(bond)
         self.changed_bonds |= {issuer: by_issuer[issuer] for issuer in issuers}
         return issuers
+
+
+@kernel
+def _where_wanted(issuers: np.ndarray, wanted: Flags) -> Ints:
+    """It runs over the whole day for each live print, and numpy takes five times as long."""
+    places, count = np.empty(len(issuers), np.int64), 0
+    for place in range(len(issuers)):
+        places[count] = place
+        count += wanted[issuers[place]]
+    return places[:count]

@@ -1,5 +1,6 @@
 """The engine that `fit` and the worker share: each issuer's steps, day after day."""
 
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -45,7 +46,7 @@ class Engine:
         ready = ready or self.estimator.observe(day, prints, bonds, treasury)
         quotes = dict(zip(ready[0].issuers, ready[0].issuer_quotes(), strict=True))
         found = self.estimator.step(day, prints, bonds, treasury, self.state, ready)
-        readings = self.watch.readings(found, int(trading_index(np.array([day]))[0]))
+        readings = self.watch.readings(found, _trading_day(day))
         times = _last_times(found, prints, bonds)
         columns = zip(
             found.issuers, found.prints.tolist(), found.bonds.tolist(), _curve_bytes(found),
@@ -85,6 +86,11 @@ class Engine:
             if steps and old_floor < steps[0].day <= floor:
                 moved[issuer] = steps[0]
         return moved
+
+
+@lru_cache(maxsize=64)
+def _trading_day(day: int) -> int:
+    return int(trading_index(np.array([day]))[0])
 
 
 def _curve_bytes(found: DayEstimates) -> list[bytes]:

@@ -202,7 +202,7 @@ class Shard:
         table = self.terms.table
         rows = table.rows(prints["bond"])
         known = rows >= 0
-        pairs = np.unique((table.issuer[rows[known]] << 32) + prints["day"][known]).tolist()
+        pairs = sorted(set(((table.issuer[rows[known]] << 32) + prints["day"][known]).tolist()))
         return [(table.issuers[pair >> 32], pair & _FOREVER) for pair in pairs]
 
     def _mark(self, issuer: str, day: int) -> None:

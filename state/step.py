@@ -1,5 +1,7 @@
 """The outcome of one issuer-day."""
 
+from collections.abc import Collection
+
 import msgspec
 import numpy as np
 
@@ -47,3 +49,9 @@ class Step(msgspec.Struct, frozen=True, gc=False):
 
     def _published(self) -> tuple[object, ...]:
         return self.treasury.day, self.prints, self.bonds, self.tier, self.time, self.curve_bytes
+
+
+def stack_curves(steps: Collection[Step]) -> Floats:
+    """Each step's `curve`. There must be at least one."""
+    joined = np.frombuffer(b"".join([step.curve_bytes for step in steps]), "<f8")
+    return joined.reshape(len(steps), len(CURVE_ROWS), -1)

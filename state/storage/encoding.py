@@ -8,7 +8,7 @@ from models.arrays import Records
 from models.treasury.quote import TreasuryQuote
 from state.alerts.episodes import Memory
 from state.entries import ENTRY
-from state.step import Step
+from state.step import Step, stack_curves
 from state.stored_curves import HistoryDay
 
 pack = msgspec.msgpack.Encoder().encode
@@ -62,7 +62,7 @@ def encode_history(steps: dict[str, Step]) -> bytes:
     """Single precision: the history is for charts, and nothing is computed from it."""
     if not steps:
         return b""
-    bands = np.array([step.curve for step in steps.values()], "<f4")[:, :3]
+    bands = stack_curves(steps.values())[:, :3].astype("<f4")
     return pack((list(steps), bands.tobytes()))
 
 

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import datetime
+from functools import lru_cache
 from typing import Any
 
 import msgspec
@@ -75,8 +76,7 @@ class Estimate:
         if provisional:
             self._up_to_date_at = now
         closed = max(shard.closed, watermarks.closed(now), self._closed_by_clock(now))
-        anchor = watermarks.window_anchor(now)
-        floor = NO_DAY if anchor == NO_DAY else add_trading_days(anchor, -self._settings.revision_days) - 1
+        floor = _floor(watermarks.window_anchor(now), self._settings.revision_days)
         self._receipts.settle(shard, closed, min(floor, closed), caught_up=lag == 0 and not behind)
         shard.advance(closed, floor, provisional)
         if not behind:
@@ -165,3 +165,9 @@ class Estimate:
         recent = add_trading_days(this_day, -self._settings.revision_days)
         days = *self.shard.ledger.days(), self._watermarks.newest() + 1  # its own issuers may all be quiet
         return max((day for day in days if recent <= day <= ended), default=NO_DAY)
+
+
+@lru_cache(maxsize=16)
+def _floor(anchor: int, revision_days: int) -> int:
+    """The last day before the window."""
+    return NO_DAY if anchor == NO_DAY else add_trading_days(anchor, -revision_days) - 1

@@ -1,8 +1,7 @@
 """What has happened in a shard, as messages for the output topics."""
 
-import numpy as np
-
 from state.shard import Outcome, Shard
+from state.step import stack_curves
 from state.storage.encoding import encode_latest
 from streams.messages.alerts import alert_message
 from streams.messages.rejects import entry_message, reject_message
@@ -34,8 +33,8 @@ class OutcomeWriter:
             self.sequence = max(self.sequence, int(now * 1e6))
         commit.counts.update(outcome.counts)
         self._write_curves(outcome, commit)
-        if finals := [step.curve[0] for *_, status, step in outcome.curves if step and status == "final"]:
-            verdicts = count_verdicts(np.array(finals), self._settings.tenors)
+        if finals := [step for _, _, status, step in outcome.curves if step and status == "final"]:
+            verdicts = count_verdicts(stack_curves(finals)[:, 0], self._settings.tenors)
             commit.counts.update({f"verdicts:{name}": count for name, count in verdicts.items()})
         self._write_alerts(outcome, commit)
         self._write_rejects(outcome, commit)

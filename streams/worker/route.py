@@ -146,4 +146,5 @@ class Router:
 
 def _count_items(entries: Records) -> int:
     """A correction's two entries lie side by side, and count once."""
-    return 1 + int(np.count_nonzero((np.diff(entries["offset"]) != 0) | (np.diff(entries["item"]) != 0)))
+    offsets, items = entries["offset"], entries["item"]
+    return 1 + int(np.count_nonzero((offsets[1:] != offsets[:-1]) | (items[1:] != items[:-1])))
