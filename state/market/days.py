@@ -15,7 +15,7 @@ from models.bonds.table import BondTable
 from models.days import NO_DAY
 from models.market.curves import Curves, curve_type, curves_of, issuer_sectors, join_curves
 from state.market.window import Window
-from state.step import CURVE_ROWS, Step
+from state.step import CURVE_ROWS, Step, stack_curves
 from state.storage.encoding import pack
 from state.storage.redis_store import Changes
 
@@ -139,7 +139,7 @@ def curves_of_steps(day: int, steps: Mapping[str, Step], sectors: Mapping[str, s
     """There must be at least one step."""
     issuers = sorted(steps)
     ordered = [steps[issuer] for issuer in issuers]
-    measures = np.array([step.curve for step in ordered]).swapaxes(0, 1)
+    measures = stack_curves(ordered).swapaxes(0, 1)
     columns = {name: [getattr(step, name) for step in ordered] for name in ("prints", "bonds", "tier")}
     columns["treasury_day"] = [step.treasury.day for step in ordered]
     return curves_of(day, issuers, sectors, dict(zip(CURVE_ROWS, measures, strict=True)) | columns)
