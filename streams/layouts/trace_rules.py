@@ -37,8 +37,8 @@ def clean(rows: pl.DataFrame, audit: Audit) -> Cleaned:
     _cancel_by_repetition(reports)
     _reverse(reports)
     doubles = second_reports(reports.rows)
-    # A buy that was reported on an earlier day than its sell may have been published alone.
-    reports.dead.append(doubles.filter(pl.col("report_date") < pl.col("sell_reported"))["row"])
+    # A buy that was reported on another day than its sell may have been published alone.
+    reports.dead.append(doubles.filter(pl.col("report_date") != pl.col("sell_reported"))["row"])
     reports.remove(doubles, "buy side of an inter-dealer trade")
     for place, rule in enumerate(SCREENS):
         reports.remove(reports.rows.filter(pl.col("screen") == place), rule)

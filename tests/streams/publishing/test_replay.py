@@ -128,6 +128,27 @@ def test_a_reversal_that_names_no_report_is_warned_of(stream):
     assert "will stand" in stream.publish(trace_file(reports))
 
 
+@pytest.mark.parametrize(
+    "late",
+    [{"side": "B"}, {"side": "S"}, {"side": "S", "as_of": "R", "price": 95}],
+    ids=["buy", "sell", "reversal"],
+)
+def test_what_one_day_cannot_mend_is_mended_by_publishing_both_together(files, stream, late):
+    monday, tuesday, _ = OLD_DAYS
+    other_side = "S" if late["side"] == "B" else "B"
+    first = [
+        report("T", 1, monday, contra="D", side=other_side),
+        report("T", 2, monday, contra="D", price=95),
+    ]
+    second = [report("T", 1, monday, reported=tuesday, contra="D", **late), report("T", 2, tuesday)]
+    days = trace_file(first), trace_file(second)
+    for day in days:
+        stream.publish(day)
+    assert len(stream.prints) == len(fitted(files, *days)) + 1
+    stream.publish(*days)
+    assert stream.prints == fitted(files, *days)
+
+
 def test_ids_that_start_again_each_day_are_told_apart_by_id_date(files, stream):
     header = "cusip,date,price,id,id_date,action,replaces,replaces_date\n"
     monday = header + "".join(f"{ACME},20240304,9{n},{n},20240304,,,\n" for n in (1, 2, 3))
