@@ -44,7 +44,10 @@ _THIRTY_SECONDS = re.compile(r"(\d{1,3})[-:'] ?([0-2]\d|3[01])(?:([0-7])| ?(\+)|
 _FRACTION = re.compile(r"(\d{1,3})[ -](\d{1,3})[/⁄](2|4|8|16|32|64|128|256)")
 _VULGAR_FRACTION = "([¼½¾⅛⅜⅝⅞])"
 _YIELD = re.compile(r"(?!.*(?:price|px)).*(?:yield|yld|yt[mwc])", re.IGNORECASE)
-_NO_MEASURE_OF_PRICE = re.compile(r"current|\bcur|call|ytc|spread|sprd|\boas\b|\bbps?\b", re.IGNORECASE)
+_GIVES_NO_PRICE = re.compile(
+    r"(?!.*(?:price|px)).*(?:spread|sprd|\boas\b|\bbps?\b|ytc|cur\w*[ _]*y|y\w*[ _]*(?:to[ _]*)?call)",
+    re.IGNORECASE,
+)
 _WIDEST_QUOTE = 0.25  # of the ask, and never less than:
 _WIDEST_POINTS = 5.0
 _YIELD_RANGE = (-5.0, 200.0)
@@ -205,7 +208,7 @@ class Prices:
     def _note_source(self) -> None:
         table = self._table
         header = table.text.header_of("price") if "price" in table else ""
-        if _NO_MEASURE_OF_PRICE.search(header) and (self._from_yields or "pri" not in header.lower()):
+        if _GIVES_NO_PRICE.match(header):
             raise UserError(
                 f"{header!r} in {table.name} is not a price, nor a yield to maturity or to worst."
             )

@@ -10,7 +10,7 @@ _PRODUCT = "subprdct subproduct subproducttype subproductcode producttype"
 OWN = Layout(
     "our columns",
     {
-        "cusip": "cusipid cusip9 idcusip cusipnumber identifier securityidentifier securityid",
+        "cusip": "cusipid cusip9 idcusip cusipnumber identifier securityidentifier",
         "isin": "idisin isincode",
         **PRICE_HEADERS,
         **YIELD_HEADERS,

@@ -5,7 +5,7 @@ kind, which it takes a whole fetch at a time. Both apply the rules of `streams.r
 """
 
 from bisect import bisect_left
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import lru_cache
@@ -36,8 +36,9 @@ _WORDS = {
     "side": rules.SIDES,
     "counterparty": rules.COUNTERPARTIES,
 }
-_CODES: dict[str, Mapping[str | None, int]] = {
-    name: {None: 0, "": 0} | rules.by_word(words) for name, words in _WORDS.items()
+_CODES: dict[str, dict[str | None, int]] = {
+    name: {None: 0, "": 0} | {word: code for words, code in codes.items() for word in words.split()}
+    for name, codes in _WORDS.items()
 }
 
 

@@ -4,7 +4,6 @@ Each check is written with operators alone, so that it takes one print's values 
 each of its rules with whether, or where, that is broken.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -89,7 +88,3 @@ def check_ids(action: Any, own: Any, replaces: Any) -> Verdicts:
 def id_prefix(day: int) -> str:
     """Goes before an id that is unique only within `day`, which makes it unique for good."""
     return iso(day).replace("-", "") + "-"
-
-
-def by_word(codes: Mapping[str, int]) -> dict[str, int]:
-    return {word: code for words, code in codes.items() for word in words.split()}

@@ -65,9 +65,7 @@ class Dates:
 
     def in_title(self) -> int | None:
         """The day that the rows above the header say the table is for, if they name just one."""
-        found = [
-            (label, *rest) for label, *rest in _titled_dates(self._table) if not _OTHER_EVENT.search(label)
-        ]
+        found = [each for each in _titled_dates(self._table) if not _OTHER_EVENT.search(each[0])]
         labelled = [each for each in found if _AS_OF.search(each[0])]
         days = {self._title_day(line, text) for _, line, text in labelled or found} - {None}
         return days.pop() if len(days) == 1 else None

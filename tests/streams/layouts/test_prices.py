@@ -111,3 +111,8 @@ def test_prices_that_look_like_yields_are_doubted_and_the_advice_works(files, bo
         assert files.trades(content, bonds=bonds, columns=[("yield", "price")]).column("price") == [
             at_yield(5)
         ]
+
+
+@pytest.mark.parametrize("header", ["Current Px", "Current", "High Yield Price", "Call Price"])
+def test_a_price_column_may_have_any_other_name(files, header):
+    assert files.trades(table(header, 99), columns=[("price", header)]).column("price") == [99]
