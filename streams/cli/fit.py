@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 from typing import Any
 
@@ -35,5 +36,6 @@ def command(out: Path, model: str | None, suffix: str, config: Path | None, **fi
     from streams.batch.fit import Sources, fit
     from streams.settings import load_settings
 
+    gc.set_threshold(200_000, 10, 10)  # the engine makes many small objects, and few cycles
     settings, how = load_settings(config, model=model), read_options(files)
     click.echo("\n".join(fit(Sources(**files, options=how), settings, out, suffix)))
