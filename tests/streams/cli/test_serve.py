@@ -8,7 +8,8 @@ from urllib.request import ProxyHandler, Request, build_opener
 from streams.demo.processes import LOOPBACK, Child, free_port, running
 from streams.kafka.topics import Topics, ensure_topics
 from streams.settings import Settings
-from tests.commands import COMMAND, environment, refusal, run
+from tests.commands import COMMAND, environment
+from tests.in_process import refused
 from tests.servers import RedisServer
 from tests.streams.web.made_market import MON, curve
 from tests.topic_io import send
@@ -27,16 +28,16 @@ def get(url, token=TOKEN):
 
 def test_it_refuses_a_public_address_without_a_token_before_it_connects_to_anything():
     nowhere = f"{LOOPBACK}:{free_port()}"
-    assert "SPREADSTREAM_TOKEN" in refusal(run("serve", "--host", "0.0.0.0", "--broker", nowhere))
+    assert "SPREADSTREAM_TOKEN" in refused("serve", "--host", "0.0.0.0", "--broker", nowhere)
 
 
 def test_a_server_that_is_away_or_a_port_in_use_gives_one_message(broker, redis_url, prefix):
     nowhere = f"{LOOPBACK}:{free_port()}"
     settings = {"broker": broker, "redis": redis_url, "prefix": prefix, "port": 0}
-    assert f"Kafka at {nowhere}" in refusal(run("serve", "--broker", nowhere, settings=settings))
-    assert f"Redis at {nowhere}" in refusal(run("serve", "--redis", f"redis://{nowhere}", settings=settings))
+    assert f"Kafka at {nowhere}" in refused("serve", "--broker", nowhere, settings=settings)
+    assert f"Redis at {nowhere}" in refused("serve", "--redis", f"redis://{nowhere}", settings=settings)
     with socket.create_server((LOOPBACK, 0)) as taken:
-        assert "in use" in refusal(run("serve", "--port", taken.getsockname()[1], settings=settings))
+        assert "in use" in refused("serve", "--port", taken.getsockname()[1], settings=settings)
 
 
 def test_it_prints_its_address_outlasts_a_redis_outage_and_stops_cleanly(broker, prefix, tmp_path):

@@ -7,7 +7,8 @@ import pytest
 from streams.kafka.readable import json_line, readable_line
 from streams.kafka.topics import Topics, ensure_topics
 from streams.settings import Settings
-from tests.commands import COMMAND, refusal, run
+from tests.commands import COMMAND, run
+from tests.in_process import refused
 from tests.streams.web.made_market import index, mark
 from tests.topic_io import send
 
@@ -94,10 +95,8 @@ def test_a_closed_pipe_ends_it_quietly(place):
 
 
 def test_a_missing_topic_is_one_clear_message(broker, prefix):
-    assert f"{prefix}.alerts" in refusal(
-        run("tail", "alerts", "--exit", "--broker", broker, "--prefix", prefix)
-    )
+    assert f"{prefix}.alerts" in refused("tail", "alerts", "--exit", "--broker", broker, "--prefix", prefix)
 
 
 def test_an_unreachable_broker_is_one_clear_message(closed_address):
-    assert f"Cannot connect to Kafka at {closed_address}" in refusal(run("tail", "--broker", closed_address))
+    assert f"Cannot connect to Kafka at {closed_address}" in refused("tail", "--broker", closed_address)
