@@ -16,8 +16,9 @@ from models.estimator import Estimator
 from models.prints.record import DEALER
 from models.settings import ModelSettings
 from models.simulation.issuers import SAFE
-from models.simulation.market import START, TENORS, Jump, Market, RateMove
-from models.spread.state import BONDS, CORE, FIELDS, HEADER, JOINT
+from models.simulation.market import START, TENORS, Market
+from models.simulation.script import Jump, RateMove
+from models.spread.state import BONDS, FIELDS, FIRST_BOND
 
 SEED = 101
 FIVE = TENORS.index(5)
@@ -125,10 +126,11 @@ def idle_bands(seed, idle_days=(1, 5, 20, 60)):
 
 
 def least_eigenvalue(state):
-    """Of the covariance of the curve, the effects and the offsets. A fresh Treasury curve has no error."""
-    size = CORE + int(state[JOINT])
+    """Of the covariance of the curve, the effects and the offsets. A tilt has none until a jump."""
+    triangle = state[FIRST_BOND + int(state[BONDS]) * FIELDS :]
+    size = int(np.sqrt(2 * len(triangle)))
     covariance = np.zeros((size, size))
-    covariance[np.tril_indices(size)] = state[HEADER + CORE + int(state[BONDS]) * FIELDS :]
+    covariance[np.tril_indices(size)] = triangle
     kept = np.flatnonzero(covariance.diagonal() != 0)
     return np.linalg.eigvalsh(covariance[np.ix_(kept, kept)]).min()
 

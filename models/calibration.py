@@ -14,8 +14,9 @@ from models.bonds.table import BondTable
 from models.estimator import Estimator, filter_for
 from models.filter import Filter, State
 from models.prints.bond_days import BondDays
+from models.prints.restating import restated_prices
 from models.settings import ModelSettings
-from models.treasury.quote import TreasuryQuote
+from models.treasury.day_curves import DayCurves
 
 # The settings that day-to-day prediction can tell apart. The rest describe the curve between bonds.
 FITTED = {
@@ -27,6 +28,7 @@ FITTED = {
 }  # fmt: skip
 _LOG_DEVIATION = {"spread": 1.0, "paper": 3.0}  # of a prior that holds what the history says nothing about
 _SMALLEST = 1e-9  # the search is in logarithms
+_LAST_SECOND = 86_399
 _ONE_TENOR = np.array([5.0])
 
 
@@ -35,7 +37,7 @@ class PastDay:
     """A day's observations, which no fitted setting changes, and the prints behind them."""
 
     observed: BondDays
-    price: Floats
+    price: Floats  # on the day's newest Treasury curve, as fair prices are
     bond: Ints  # each print's place in `observed`
 
 
@@ -51,12 +53,14 @@ class Score:
 
 
 def past_day(
-    estimator: Estimator, day: int, prints: Records, bonds: BondTable, quote: TreasuryQuote
+    estimator: Estimator, day: int, prints: Records, bonds: BondTable, treasury: DayCurves
 ) -> PastDay:
-    observed, left_out = estimator.observe(day, prints, bonds, quote)
+    observed, left_out = estimator.observe(day, prints, bonds, treasury)
     used, keys = prints[left_out == USED], observed.terms["key"]
     order = keys.argsort()
-    return PastDay(observed, used["price"], order[keys.searchsorted(used["bond"], sorter=order)])
+    bond = order[keys.searchsorted(used["bond"], sorter=order)]
+    newest = observed.curves.covering(np.full(len(used), _LAST_SECOND))
+    return PastDay(observed, restated_prices(used, observed.terms, bond, observed.curves, newest), bond)
 
 
 def fitted_values(settings: ModelSettings) -> dict[str, float]:

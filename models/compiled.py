@@ -12,7 +12,7 @@ import xxhash
 from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_IMPORT = re.compile(rb"^from (models[\w.]*) import", re.MULTILINE)
+_IMPORT = re.compile(r"^from (models[\w.]*) import (\w*)", re.MULTILINE)
 
 
 def kernel(function: _Function) -> _Function:
@@ -20,7 +20,7 @@ def kernel(function: _Function) -> _Function:
     # numba checks only the kernel's own file, so after an upgrade it could run a stale routine in silence.
     # The name is part of its cache key.
     function.__qualname__ += f"_{_digest(function.__module__)}"
-    options = {"nogil": True, "error_model": "numpy"}
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no folder can be written to, so each process compiles for itself
@@ -29,13 +29,15 @@ def kernel(function: _Function) -> _Function:
 
 def routine(function: _Function) -> _Function:
     """A part of a kernel. With no entry point of its own it compiles faster; Python calls it uncompiled."""
-    compiled: _Function = register_jitable(error_model="numpy")(function)
+    compiled: _Function = register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function)
     return compiled
 
 
 @cache
 def _digest(module: str) -> str:
     """Of a module's source, and that of all the mathematics which it imports."""
-    source = Path(str(sys.modules[module].__file__)).read_bytes()
-    imported = (name.decode() for name in _IMPORT.findall(source))
-    return xxhash.xxh3_64_hexdigest(source + "".join(map(_digest, imported)).encode())
+    source = Path(str(sys.modules[module].__file__)).read_text(encoding="utf-8")
+    names = (name for parent, child in _IMPORT.findall(source) for name in (parent, f"{parent}.{child}"))
+    return xxhash.xxh3_64_hexdigest(
+        (source + "".join(_digest(n) for n in names if n in sys.modules)).encode()
+    )

@@ -7,6 +7,7 @@ import numpy as np
 from models.arrays import Flags, Floats, Ints, Records
 from models.filter import Posteriors, State
 from models.prints.bond_days import BondDays
+from models.treasury.quote import TreasuryQuote
 
 MARK = np.dtype([("bond", "<i8"), ("price", "<f8"), ("z_bp", "<f8"), ("volume", "<f8"), ("prints", "<i8")])
 
@@ -25,12 +26,13 @@ class DayEstimates:
     upper_bp: Floats
     risk: Floats
     default_probability: Floats  # risk-neutral, up to the tenor
-    extrapolated: Flags  # outside the maturities that traded on the day
+    extrapolated: Flags  # outside the maturities that the filter knows of
     move_sd_bp: Floats
 
-    prints: Ints  # per issuer, as are the next four
+    prints: Ints  # per issuer, as are the next five
     bonds: Ints
     tier: Ints  # the seniority that the curve describes, as in `TIERS`
+    treasury: list[TreasuryQuote]  # the newest curve of the date that it was measured against
     rate_age: Floats  # of the stalest Treasury curve behind it, as in `BondDays`
     log_evidence: Floats
 
@@ -39,15 +41,23 @@ class DayEstimates:
     left_out: Ints  # a code of models.bonds.left_out for each print, in the order given
 
 
+def default_probability(spread_bp: Floats, tenors: Floats, recovery: float) -> Floats:
+    """Risk-neutral, up to each of the rising tenors. An inverted curve cannot undo an earlier default."""
+    expected_loss = np.maximum(spread_bp, 0) * (tenors / 1e4)
+    highest_so_far = np.maximum(expected_loss, np.fmax.accumulate(expected_loss, axis=-1))  # NaN stays
+    return np.asarray(-np.expm1(-highest_so_far / (1 - recovery)))
+
+
 def day_estimates(
     observed: BondDays, posteriors: Posteriors, left_out: Ints, tenors: Floats, recovery: float
 ) -> DayEstimates:
     """Add to a filter's curves the measures that are the same for every model."""
     first_bonds = observed.starts[:-1]
-    years = observed.flow_time[observed.flow_starts[1:] - 1]
-    shortest = np.minimum.reduceat(years, first_bonds)[:, None]
-    longest = np.maximum.reduceat(years, first_bonds)[:, None]
-    expected_loss = np.maximum(posteriors.spread_bp, 0) * (tenors / 1e4)
+    extrapolated = posteriors.extrapolated
+    if extrapolated is None:
+        years = observed.flow_time[observed.flow_starts[1:] - 1]
+        shortest, longest = (end.reduceat(years, first_bonds)[:, None] for end in (np.minimum, np.maximum))
+        extrapolated = (tenors < shortest) | (tenors > longest)
 
     marks = np.empty(len(observed.rows), dtype=MARK)
     marks["bond"] = observed.terms["key"]
@@ -64,12 +74,13 @@ def day_estimates(
         lower_bp=posteriors.lower_bp,
         upper_bp=posteriors.upper_bp,
         risk=posteriors.risk,
-        default_probability=-np.expm1(-expected_loss / (1 - recovery)),
-        extrapolated=(tenors < shortest) | (tenors > longest),
+        default_probability=default_probability(posteriors.spread_bp, tenors, recovery),
+        extrapolated=extrapolated,
         move_sd_bp=posteriors.move_sd_bp,
         prints=np.add.reduceat(observed.prints, first_bonds),
         bonds=observed.starts[1:] - first_bonds,
-        tier=np.zeros(len(first_bonds), np.int64),
+        tier=observed.tiers,
+        treasury=observed.issuer_quotes(),
         rate_age=np.maximum.reduceat(observed.rate_age, first_bonds),
         log_evidence=posteriors.log_evidence,
         starts=observed.starts,

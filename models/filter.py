@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol, TypeAlias
 
-from models.arrays import Floats, Records
+from models.arrays import Flags, Floats, Records
 
 if TYPE_CHECKING:
     from models.prints.bond_days import BondDays
@@ -25,6 +25,7 @@ class Posteriors:
     risk: Floats  # the integral of s(t) from 0 to the tenor, with s as a fraction
     move_sd_bp: Floats  # the part of the spread's deviation that does not cancel between two days
     log_evidence: Floats  # per issuer: the one-step-ahead log density of the day's observations
+    extrapolated: Flags | None = None  # outside the maturities that the state knows of, if it keeps any
 
 
 @dataclass(frozen=True, slots=True)

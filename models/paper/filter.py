@@ -32,8 +32,9 @@ class PaperFilter:
         x, y = weighted(x, observed.price + observed.accrued - last_basis_price, weights)
         with np.errstate(all="ignore"):  # what is not finite is reported as such
             posterior, log_evidence = self._prior(previous, observed.day).update(x, y, observed.starts)
-            spread, lower, upper, deviation = self._curve(posterior, tenors, observed.treasury)
-            risk = self._risk(posterior, tenors, observed.treasury)
+            spread, lower, upper, deviation = self._curve(posterior, tenors, observed)
+            risk = self._risk(posterior, tenors, observed)
+        rate_age = np.maximum.reduceat(observed.rate_age, observed.starts[:-1])[:, None]
         return Posteriors(
             states=_states(posterior, observed.day),
             spread_bp=spread * 1e4,
@@ -41,7 +42,7 @@ class PaperFilter:
             upper_bp=upper * 1e4,
             risk=risk,
             # Over a stale Treasury curve a move in rates looks like a move in the spread.
-            move_sd_bp=np.sqrt(deviation**2 + observed.stale_days * _DAILY_RATE_MOVE**2) * 1e4,
+            move_sd_bp=np.sqrt(deviation**2 + rate_age * _DAILY_RATE_MOVE**2) * 1e4,
             # The density of the prices themselves, not of the weighted ones.
             log_evidence=log_evidence + np.add.reduceat(np.log(weights), observed.starts[:-1]) / 2,
         )
@@ -87,7 +88,7 @@ class PaperFilter:
         return sum_to_one(vasicek_basis(t[None, :], self._settings.basis_size, self._settings.decay))
 
     def _curve(
-        self, belief: NormalInverseGamma, tenors: Floats, treasury: ZeroCurve
+        self, belief: NormalInverseGamma, tenors: Floats, observed: BondDays
     ) -> tuple[Floats, Floats, Floats, Floats]:
         """The spread, its 95% band and its standard deviation. The band is that of d(t), mapped."""
         x, last = self._discount_design(tenors)
@@ -95,23 +96,23 @@ class PaperFilter:
         alpha = belief.alpha[:, None]
         margin = t_quantile_975(2 * alpha) * scale
         spread, lower, upper = (
-            _spread(d, tenors, treasury) for d in (discount, discount + margin, discount - margin)
+            _spread(d, tenors, observed) for d in (discount, discount + margin, discount - margin)
         )
         undefined = np.isnan(spread)
         deviation = scale * np.sqrt(alpha / (alpha - 1)) / (discount * tenors)  # by the delta method
         return spread, np.where(undefined, np.nan, lower), upper, np.where(undefined, np.nan, deviation)
 
-    def _risk(self, belief: NormalInverseGamma, tenors: Floats, treasury: ZeroCurve) -> Floats:
+    def _risk(self, belief: NormalInverseGamma, tenors: Floats, observed: BondDays) -> Floats:
         """risk(T) = ∫₀ᵀ s(t) dt, by Gauss-Legendre quadrature. Undefined if the spread is, anywhere to T."""
         t = (tenors[:, None] * (_NODES + 1) / 2).ravel()
         x, last = self._discount_design(t)
-        spread = _spread(last + belief.mean(x), t, treasury).reshape(-1, len(tenors), len(_NODES))
+        spread = _spread(last + belief.mean(x), t, observed).reshape(-1, len(tenors), len(_NODES))
         return np.asarray((spread * _NODE_WEIGHTS).sum(axis=2) * tenors / 2)
 
 
-def _spread(discount: Floats, t: Floats, treasury: ZeroCurve) -> Floats:
+def _spread(discount: Floats, t: Floats, observed: BondDays) -> Floats:
     """s(t) = -log d(t) / t - y_Treasury(t), which is undefined where d(t) <= 0."""
-    return -np.log(np.where(discount > 0, discount, np.nan)) / t - treasury.zero(t)
+    return -np.log(np.where(discount > 0, discount, np.nan)) / t - observed.issuer_zeros(t)
 
 
 def _states(belief: NormalInverseGamma, day: int) -> list[State]:

@@ -37,11 +37,25 @@ def add_outer(matrix: Floats, v: Floats, weight: float, n: int) -> None:
 
 
 @routine
+def zeros(n: int) -> Floats:
+    out = np.empty(n)
+    for i in range(n):
+        out[i] = 0.0
+    return out
+
+
+@routine
+def copied(values: Floats) -> Floats:
+    out = np.empty(values.shape)
+    for i in range(values.size):
+        out.flat[i] = values.flat[i]
+    return out
+
+
+@routine
 def ordered(values: Floats) -> Floats:
     """A sorted copy, by Shell's method: numba's own sort takes seconds to compile."""
-    out = np.empty(len(values))
-    for i in range(len(values)):
-        out[i] = values[i]
+    out = copied(values)
     gap = len(out)
     while gap > 1:
         gap = (gap + 1) // 3

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from functools import lru_cache
 
-import msgspec
 import numpy as np
 
 from models.arrays import Floats, Records
@@ -11,12 +10,11 @@ from models.bonds.calendar import trading_days_between
 from models.bonds.cash_flows import cash_flows
 from models.filter import Carry, Posteriors, Prices, State
 from models.prints.bond_days import BondDays
-from models.spread.basis import basis, integrated_basis
-from models.spread.observation import BP, MARK
-from models.spread.pricing import price_bond
+from models.spread.basis import points
+from models.spread.issuer import OUTPUTS, price_bond, step_issuer
+from models.spread.observation import TRADED
 from models.spread.settings import SpreadSettings
 from models.spread.state import DAY
-from models.spread.step import LOWER, MOVE_SD, OUTPUTS, RISK, SPREAD, UPPER, step_issuer
 from models.treasury.curve import ZeroCurve
 
 _NO_STATE = np.empty(0)
@@ -26,44 +24,31 @@ class SpreadFilter:
     """`log_evidence` is the density of the bonds' spreads in bp, so it compares across settings."""
 
     def __init__(self, settings: SpreadSettings) -> None:
-        fields = [(name, np.float64) for name in settings.__struct_fields__]
-        self._parameters = np.array([msgspec.structs.astuple(settings)], dtype=fields)[0]
+        self._parameters = settings.as_record()
 
     def step(self, previous: Sequence[State | None], observed: BondDays, tenors: Floats) -> Posteriors:
-        day, treasury_day = int(observed.day), int(observed.treasury.day)
-        terms, marks, starts = observed.terms, _marks(observed), observed.starts.tolist()
-        loadings, rate = _loadings(tuple(tenors.tolist())), _five_year_rate(observed.treasury)
+        day, starts, traded = int(observed.day), observed.starts.tolist(), _traded(observed)
+        rate_ages = np.maximum.reduceat(observed.rate_age, observed.starts[:-1]).tolist()
+        quotes, tiers, along = observed.issuer_quotes(), observed.tiers.tolist(), _points(tuple(tenors))
         out, log_evidence = np.empty((len(previous), OUTPUTS, len(tenors))), np.empty(len(previous))
-
-        def run(i: int, state: State, elapsed: int) -> tuple[State, float, bool]:
+        flows, states = np.stack([observed.flow_time, observed.flow_value]), []
+        for i, state in enumerate(previous):
             bonds = slice(starts[i], starts[i + 1])
-            return step_issuer(
-                _for_kernel(state),
-                terms[bonds],
-                marks[bonds],
-                observed.flow_time,
-                observed.flow_value,
-                day,
-                elapsed,
-                treasury_day,
-                observed.stale_days,
-                rate,
-                loadings,
+            elapsed = 0 if state is None else _elapsed(int(state[DAY]), day)
+            after, log_evidence[i] = step_issuer(
+                _NO_STATE if state is None else _for_kernel(state),
+                observed.terms[bonds],
+                traded[bonds],
+                flows,
+                (day, elapsed, int(quotes[i].day), rate_ages[i]),
+                tiers[i],
+                along,
                 out[i],
                 self._parameters,
             )
-
-        states = []
-        for i, state in enumerate(previous):
-            elapsed = 0 if state is None else _elapsed(int(state[DAY]), day)
-            after, log_evidence[i], collapsed = run(i, _NO_STATE if state is None else state, elapsed)
-            if collapsed:  # the shape and offsets of distress, or of a day's wrong prices, no longer apply
-                after = run(i, _NO_STATE, 0)[0]
             states.append(after)
-        spread, lower, upper, risk, move_sd = (
-            out[:, k].copy() for k in (SPREAD, LOWER, UPPER, RISK, MOVE_SD)
-        )
-        return Posteriors(states, spread, lower, upper, risk, move_sd, log_evidence)
+        spread, lower, upper, risk, move_sd, extrapolated = out.transpose(1, 0, 2).copy()
+        return Posteriors(states, spread, lower, upper, risk, move_sd, log_evidence, extrapolated > 0)
 
     def price(
         self,
@@ -75,7 +60,7 @@ class SpreadFilter:
     ) -> Prices:
         day, terms = int(day), np.ascontiguousarray(terms)
         flows, stale = cash_flows(terms, day, treasury), max(trading_days_between(treasury.day, day), 0)
-        rate = _five_year_rate(treasury)
+        carry = carry or Carry(np.zeros(len(states)), np.full(len(states), np.nan))
         starts, prices = flows.flow_starts.tolist(), np.empty((3, len(states)))
         for i, state in enumerate(states):
             payments = slice(starts[i], starts[i + 1])
@@ -85,27 +70,22 @@ class SpreadFilter:
                 flows.flow_time[payments],
                 flows.flow_value[payments],
                 flows.accrued[i],
-                day,
-                _elapsed(int(state[DAY]), day),
-                int(treasury.day),
-                stale,
-                rate,
+                (day, _elapsed(int(state[DAY]), day), int(treasury.day), float(stale)),
+                float(treasury.move),
+                float(carry.move[i]),
+                float(carry.variance[i]),
                 self._parameters,
             )
         return Prices(*prices)
 
 
-def _marks(observed: BondDays) -> Records:
-    marks = np.empty(len(observed.z), dtype=MARK)
-    marks["z"], marks["dirty"] = observed.z / BP, observed.price + observed.accrued
-    for name in ("duration", "accrued", "volume", "prints", "scatter", "one_sided"):
-        marks[name] = getattr(observed, name)
-    marks["first_flow"], marks["end_flow"] = observed.flow_starts[:-1], observed.flow_starts[1:]
-    return marks
-
-
-def _five_year_rate(treasury: ZeroCurve) -> float:
-    return float(np.interp(5.0, treasury.times, treasury.zeros)) / BP
+def _traded(observed: BondDays) -> Records:
+    traded = np.empty(len(observed.z), dtype=TRADED)
+    *columns, first_flow, end_flow = TRADED.names or ()
+    for name in columns:
+        traded[name] = getattr(observed, name)
+    traded[first_flow], traded[end_flow] = observed.flow_starts[:-1], observed.flow_starts[1:]
+    return traded
 
 
 def _for_kernel(state: State) -> State:
@@ -120,6 +100,5 @@ def _elapsed(earlier: int, day: int) -> int:
 
 
 @lru_cache(maxsize=16)
-def _loadings(tenors: tuple[float, ...]) -> Floats:
-    years = np.array(tenors, dtype=np.float64)
-    return np.array([basis(years), integrated_basis(years)])
+def _points(tenors: tuple[float, ...]) -> Floats:
+    return points(np.array(tenors))

@@ -1,120 +1,100 @@
-"""What a day teaches beyond the mean and covariance: the issuer's noise, its pace, and its bonds' habits."""
+"""What a day teaches beyond the mean and covariance: the issuer's scales, and its bonds' habits."""
 
 import math
 
-from models.arrays import Ints, Records
+import numpy as np
+
+from models.arrays import Records
 from models.compiled import routine
-from models.spread.jumps import Verdict
+from models.log_spread import bp_per_log
+from models.spread import state as at
+from models.spread.algebra import add_outer
+from models.spread.basis import CURVE
 from models.spread.observation import BP, Observations, lot_factor, round_lot_noise
 from models.spread.settings import Parameters
-from models.spread.state import (
-    ACTIVITY,
-    ALPHA,
-    BAND,
-    GAMMA,
-    LOOSE,
-    MOVE,
-    OFFSET,
-    PRINT_NOISE,
-    SEEN,
-    USUAL_COUPON,
-    VARIANCE,
-    Belief,
-)
-from models.spread.update import predict
+from models.spread.state import LOOSE, Belief, offset_of
+from models.spread.update import Fit, predict
 from models.student_t import t_quantile_975
 
 TAIL_ALLOWANCE = 1.3  # heavy tails widen a 95% band by about this much in variance
-_BAND_RATE, _LEAST_BAND, _MOST_BAND = 0.5, -1.5, 3.0  # in the logarithm of the variance
+_LEAST_SCALE, _MOST_PACE = 0.25, 400.0  # smoothed quotes look noiseless, but pin the curve down no better
+_MOST_SURPRISE = 9.0  # what one squared standard error may count for
+_FAST, _SLOW = 0.1, 0.05  # rates of learning, for each day with prints
 _MISSES = 0.045  # a little under 5%, since the band learns of a rough spell only by missing
-_ACTIVITY_RATE, _MOST_SURPRISE, _LEAST_ACTIVITY, _MOST_ACTIVITY = 0.1, 8.0, 0.25, 100.0
-_COUPON_RATE = 0.01
-_LEAST_SIGMA2 = 0.25  # smoothed quotes look noiseless, but do not pin the curve down any better
-# The share of a stray's squared error that may be the bond's own lasting move, if it is new and if not.
-_REPRICED_NEW, _REPRICED = 0.8, 0.01
-_PRINT_NOISE_DAYS, _MOST_SCATTER = 10.0, 25.0
 
 
 @routine
-def learn_bonds(
-    belief: Belief,
-    verdict: Verdict,
-    seen: Observations,
-    rows: Ints,
-    marks: Records,
-    scale: float,
-    p: Parameters,
-) -> None:
-    fit, header = verdict.fit, belief.header
-    for j in range(len(rows)):
-        bond, mark, slot, r = belief.bonds[rows[j]], marks[j], seen.slot[j], fit.residual[j]
-        # A bond that keeps printing away from the others has been repriced. Let its offset follow.
-        repriced = (_REPRICED if bond[SEEN] > 0 else _REPRICED_NEW) * fit.stray[j] * r * r
-        if slot == LOOSE:
-            gain = bond[VARIANCE] / (fit.variance[j] + 1 / fit.precision[j])
-            bond[OFFSET] += gain * r
-            bond[VARIANCE] = (1 - gain) * bond[VARIANCE] + repriced
-        elif len(rows) > 1:
-            fit.covariance[slot, slot] += repriced
-
-        per_bp = mark["dirty"] * mark["duration"] * BP
-        scatter = (mark["scatter"] / per_bp) ** 2 / round_lot_noise(header, per_bp, scale, p)
-        # A few large trades make most of the volume, so the usual print is well under the mean size.
-        usual_lot = mark["volume"] / mark["prints"] ** 1.5
-        one_print = lot_factor(usual_lot) * (1 + mark["one_sided"]) + min(scatter, _MOST_SCATTER)
-        bond[SEEN] += 1
-        bond[PRINT_NOISE] += (one_print - bond[PRINT_NOISE]) / min(bond[SEEN], _PRINT_NOISE_DAYS)
-
-
-@routine
-def learn_band(belief: Belief, seen: Observations, rows: Ints) -> None:
-    """Step toward a price band that misses one bond-day in twenty. `belief` has not seen the day.
-
-    Bonds miss together, so many count for less than their number.
-    """
-    header = belief.header
-    limit, step = t_quantile_975(2 * header[ALPHA]) ** 2 * math.exp(header[BAND]), 0.0
-    for j in range(len(rows)):
-        if belief.bonds[rows[j], SEEN] > 0:
-            expected, variance = predict(belief.mean, belief.covariance, seen.h[j], seen.slot[j])
-            variance += seen.loose_variance[j] + TAIL_ALLOWANCE * seen.noise[j]
-            step += (1.0 if (seen.y[j] - expected) ** 2 > limit * variance else 0.0) - _MISSES
-    band = header[BAND] + _BAND_RATE * step / math.sqrt(len(rows) * max(len(rows) / 4, 1.0))
-    header[BAND] = min(max(band, _LEAST_BAND), _MOST_BAND)
-
-
-@routine
-def learn_noise(belief: Belief, verdict: Verdict, seen: Observations) -> None:
+def learn_noise(belief: Belief, fit: Fit, seen: Observations) -> None:
     """The inverse-gamma update. A bond counts by the share of its residual's variance that is noise."""
-    fit, header = verdict.fit, belief.header
-    sigma2 = header[GAMMA] / header[ALPHA]
+    header = belief.header
+    sigma2 = header[at.GAMMA] / header[at.ALPHA]
     for j in range(len(seen.y)):
-        total = fit.variance[j] + 1 / fit.precision[j]
-        share = (1 / fit.precision[j] - seen.loose_variance[j]) / total
+        bond, total = belief.bonds[seen.row[j]], fit.variance[j] + 1 / fit.precision[j]
+        share = (1 / fit.precision[j] - (bond[at.VARIANCE] if bond[at.SLOT] == LOOSE else 0.0)) / total
         # α += share / 2 and γ += share · σ² · r² / (2 · total)
-        header[ALPHA] += share / 2
-        header[GAMMA] += share * sigma2 * fit.residual[j] ** 2 / total / 2
-    header[GAMMA] = max(header[GAMMA], _LEAST_SIGMA2 * header[ALPHA])
-    ratio = header[GAMMA] / header[ALPHA] / sigma2  # the covariance is σ²Λ
-    for i in range(len(fit.mean)):
-        for k in range(len(fit.mean)):
-            fit.covariance[i, k] *= ratio
+        header[at.ALPHA] += share / 2
+        header[at.GAMMA] += share * sigma2 * fit.residual[j] ** 2 / total / 2
+    header[at.GAMMA] = max(header[at.GAMMA], _LEAST_SCALE * header[at.ALPHA])
 
 
 @routine
-def learn_pace(belief: Belief, verdict: Verdict, level_variance: float) -> None:
-    """One step of online EM on the variance of the level's daily move."""
-    fit = verdict.fit
-    surprise = (fit.mean[MOVE] ** 2 + fit.covariance[MOVE, MOVE]) / level_variance - 1
-    surprise = _MOST_SURPRISE if verdict.jumped else min(surprise, _MOST_SURPRISE)
-    activity = belief.header[ACTIVITY] * (1 + _ACTIVITY_RATE * surprise)
-    belief.header[ACTIVITY] = min(max(activity, _LEAST_ACTIVITY), _MOST_ACTIVITY)
+def learn_scales(belief: Belief, prior: Belief, seen: Observations, walked: float) -> None:
+    """One online step for each of the pace, the scatter and the band. `prior` has not seen the day."""
+    header, bonds, mean, covariance = belief
+    # The level's correction should have the variance that the day took away. It tells of the pace as far as
+    # that is the variance that the walk had added.
+    learnt = max(prior.covariance[at.MOVE, at.MOVE] - covariance[at.MOVE, at.MOVE], walked / 4)
+    surprise = min((mean[at.MOVE] - prior.mean[at.MOVE]) ** 2 / learnt, _MOST_SURPRISE)
+    pace = header[at.PACE] * (1 + _FAST * min(walked / learnt, learnt / walked) * (surprise - 1))
+    header[at.PACE] = min(max(pace, _LEAST_SCALE), _MOST_PACE)
+
+    squares = 2.0  # two usual bonds are the prior
+    for i in range(len(bonds)):
+        offset, variance = offset_of(belief, i)
+        squares += min((offset**2 + variance) / bonds[i, at.USUAL], _MOST_SURPRISE * header[at.SCATTER])
+    header[at.SCATTER] += _SLOW * (squares / (len(bonds) + 2) - header[at.SCATTER])
+
+    # A price band should miss one bond-day in twenty. Bonds miss together, so many count for less.
+    count, misses = len(seen.y), 0.0
+    limit = t_quantile_975(2 * header[at.ALPHA]) ** 2 * math.exp(header[at.BAND])
+    for j in range(count):
+        if prior.bonds[seen.row[j], at.SEEN] > 0:
+            expected, variance, loose = predict(prior, seen.h[j], seen.row[j])
+            allowed = limit * (variance + loose + TAIL_ALLOWANCE * seen.noise[j])
+            misses += ((seen.y[j] - expected) ** 2 > allowed) - _MISSES
+    band = header[at.BAND] + misses / math.sqrt(count * max(count, 4))
+    header[at.BAND] = min(max(band, -1.5), 3.0)
 
 
 @routine
-def follow_coupons(belief: Belief, terms: Records) -> None:
-    """Keep the curve that of the issuer's usual coupon, as old bonds give way to new ones."""
-    gap = 0.0
-    for j in range(len(terms)):
-        gap += terms[j]["coupon"] - belief.header[USUAL_COUPON]
-    belief.header[USUAL_COUPON] += _COUPON_RATE * gap / len(terms)
+def learn_bonds(belief: Belief, fit: Fit, seen: Observations, traded: Records, p: Parameters) -> None:
+    header, bonds, mean, covariance = belief
+    repricing = np.empty(len(mean))
+    for j in range(len(traded)):
+        bond, today, r = bonds[seen.row[j]], traded[j], fit.residual[j]
+        # A print far from the others may be the bond's lasting price. The fewer it had before, the likelier
+        # that those were the strays, and what they did to the rest of the belief is in doubt as well.
+        slot, past = int(bond[at.SLOT]), bond[at.SEEN]
+        doubt = fit.stray[j] * r * r * max(0.8 / (1 + past) ** 2, 0.01)
+        if slot == LOOSE:
+            gain = bond[at.VARIANCE] / (fit.variance[j] + 1 / fit.precision[j])
+            bond[at.OFFSET] += gain * r
+            bond[at.VARIANCE] = (1 - gain) * bond[at.VARIANCE] + doubt
+        elif fit.stray[j] > 0.1:
+            # Had all its prints been 1 higher, the mean would gain e − P·e / τ², with e its offset's axis.
+            tau2 = max(header[at.SCATTER] * bond[at.USUAL], covariance[slot, slot])
+            for i in range(len(mean)):
+                repricing[i] = (i == slot) - min(past, 1 / max(past, 1.0)) * covariance[slot, i] / tau2
+            add_outer(covariance, repricing, doubt, len(mean))
+
+        # A few large trades make most of the volume, so the usual print is well under the mean size.
+        points = (today["price"] + today["accrued"]) * today["duration"] * bp_per_log(seen.y[j]) * BP
+        one_print = lot_factor(today["volume"] / today["prints"] ** 1.5) * (1 + today["one_sided"])
+        one_print += min((today["scatter"] / points) ** 2 / round_lot_noise(header, points, p), 25.0)
+        bond[at.SEEN] += 1
+        bond[at.PRINT_NOISE] += max(1 / bond[at.SEEN], _FAST) * (one_print - bond[at.PRINT_NOISE])
+
+        # As old bonds give way to new ones, the curve stays that of the usual coupon, and the pivot follows.
+        header[at.USUAL_COUPON] += 0.01 * (bond[at.PAYS] - header[at.USUAL_COUPON]) / len(traded)
+        for k in range(CURVE):
+            header[at.PIVOT + k] += _SLOW * (seen.h[j, k] - header[at.PIVOT + k]) / len(traded)

@@ -7,145 +7,93 @@ import numpy as np
 
 from models.arrays import Floats, Ints, Records
 from models.bonds.schedule import DAYS_A_YEAR
-from models.bonds.terms import Terms
+from models.bonds.terms import SECURED, SUBORDINATED, Terms
 from models.compiled import routine
 from models.days import NO_DAY
+from models.log_spread import bp_per_log, to_bp, to_log
+from models.spread import state as at
 from models.spread.algebra import dot
-from models.spread.basis import CURVE, write_basis
-from models.spread.prior import retail_share
+from models.spread.basis import CURVE, basis
+from models.spread.prior import PER_BP, retail_share
 from models.spread.settings import Parameters
-from models.spread.state import (
-    ALPHA,
-    CORE,
-    COUPON,
-    DAY,
-    GAMMA,
-    LAG,
-    LOOSE,
-    MOVE,
-    OFFSET,
-    RATE_CHANGE,
-    RATES,
-    RATES_SLOPE,
-    RETAIL,
-    RETAIL_NEW,
-    RETAIL_PREMIUM,
-    SLOT,
-    USUAL_COUPON,
-    VARIANCE,
-    Belief,
-)
-
-MARK = np.dtype(
-    [
-        ("z", "<f8"),  # bp
-        ("duration", "<f8"),
-        ("dirty", "<f8"),
-        ("accrued", "<f8"),
-        ("volume", "<f8"),
-        ("prints", "<f8"),
-        ("scatter", "<f8"),
-        ("one_sided", "<f8"),
-        ("first_flow", "<i8"),
-        ("end_flow", "<i8"),
-    ]
-)
+from models.spread.state import CORE
 
 BP = 1e-4
-CONFIRMING_PRINTS = 3  # the fewest whose median outvotes a stray
-_ROUND_LOT, _SMALLEST_LOT, _SMALL_LOT_SHARE = 1e6, 2.5e4, 0.7
-_ONE_SIDED_SHARE = 0.5  # the half spread that was taken out is itself a guess
-_PREMIUM_BLUR_BP = 25.0
+TRADED = np.dtype(  # columns of `BondDays` as records, which kernels can read
+    [(name, "<f8") for name in ("z", "duration", "price", "accrued", "volume", "prints", "scatter")]
+    + [(name, "<f8") for name in ("one_sided", "time", "rate_move", "rate_age", "call_doubt")]
+    + [("first_flow", "<i8"), ("end_flow", "<i8")]
+)
+_ROUND_LOT, _SMALLEST_LOT, _LOT_POWER = 1e6, 2.5e4, 0.7
+_CLOSE, _RATES_DAY = 15.5 * 3600, 12 * 3600  # in trading hours, rates make a day's move in twelve
 
 
 class Observations(NamedTuple):
-    """A row for each bond that traded. A loose bond's offset is taken out of y, and adds `loose_variance`."""
+    """A row for each bond that traded."""
 
+    row: Ints  # in the belief's bonds
     h: Floats
     y: Floats
-    slot: Ints
     noise: Floats  # the variance R of an ordinary bond-day
-    loose_variance: Floats
     stray_chance: Floats
 
 
 @routine
 def observe(
-    belief: Belief,
-    rows: Ints,
-    terms: Records,
-    marks: Records,
-    time: Floats,
-    value: Floats,
-    about: Floats,
-    scale: float,
-    p: Parameters,
+    header: Floats, rows: Ints, terms: Records, traded: Records, flows: Floats, about: Floats, p: Parameters
 ) -> Observations:
     """Linearise each bond's price about the curve `about`, shifted in parallel to give that price."""
     count = len(terms)
-    h, y, slot = np.empty((count, CORE)), np.empty(count), np.empty(count, np.int64)
-    noise, loose_variance, stray_chance = np.empty(count), np.zeros(count), np.empty(count)
+    h, y, noise, stray_chance = np.empty((count, CORE)), np.empty(count), np.empty(count), np.empty(count)
     for j in range(count):
-        mark, bond = marks[j], belief.bonds[rows[j]]
-        times, values = (
-            time[mark["first_flow"] : mark["end_flow"]],
-            value[mark["first_flow"] : mark["end_flow"]],
-        )
-        phi = basis_at(times)
-
-        # Newton's method on log price, which is convex in the shift.
-        write_basis(mark["duration"], h[j])
-        shift, duration = mark["z"] - dot(h[j], about, CURVE), mark["duration"]
-        for _ in range(50):
-            dirty, duration = discount(times, values, phi, about, shift, h[j])
-            correction = math.log(dirty / mark["dirty"]) / duration / BP
-            shift += correction
-            if abs(correction) < 10:  # what is left is of the order of 0.02 bp
+        bond = traded[j]
+        first, end, dirty = bond["first_flow"], bond["end_flow"], bond["price"] + bond["accrued"]
+        times, values = flows[0][first:end], flows[1][first:end]
+        phi = basis(times)
+        near_duration = phi[min(int(2 * bond["duration"]), len(times) - 1)]
+        shift = to_log(bond["z"] / BP) - dot(near_duration, about, CURVE)
+        for _ in range(50):  # Newton's method on the logarithm of the price
+            fitted, fall = discount(times, values, phi, about, shift, h[j])
+            correction = math.log(fitted / dirty) / fall
+            shift += min(max(correction, -1.0), 1.0)
+            if abs(correction) < 0.02:  # what is left is of the order of its square
                 break
+        per_rate, lot = bond["duration"] / fall, lot_factor(bond["volume"])
+        write_effects(terms[j], header, shift + math.log(dirty / (100 + bond["accrued"])) / fall, p, h[j])
         y[j] = dot(h[j], about, CURVE) + shift
-        premium = shift + math.log(mark["dirty"] / (100 + mark["accrued"])) / duration / BP
-        write_effects(terms[j], premium, belief.header, p, h[j])
+        y[j] += write_rates(
+            bond["time"], bond["rate_move"], bond["rate_age"], bond["duration"], per_rate, p, h[j]
+        )
 
-        per_bp = mark["dirty"] * mark["duration"] * BP
-        noise[j] = round_lot_noise(belief.header, per_bp, scale, p) * lot_factor(mark["volume"])
-        noise[j] *= 1 + _ONE_SIDED_SHARE * mark["one_sided"]
-        noise[j] += (mark["scatter"] / per_bp) ** 2 / max(mark["prints"] - 1, 1.0)
+        # The half spread that was taken out of one-sided trades is itself a guess.
+        noise[j] = round_lot_noise(header, dirty * fall, p) * lot * (1 + bond["one_sided"] / 2)
+        noise[j] += (bond["scatter"] / (dirty * fall)) ** 2 / max(bond["prints"] - 1, 1.0)
+        noise[j] += (bond["call_doubt"] * per_rate) ** 2
         # The mid starts from the median of the last five prints, which is wrong only if most of them are.
-        stray_chance[j] = p["stray_chance"] ** min((mark["prints"] + 1) // 2, 3)
-        slot[j] = int(bond[SLOT])
-        if slot[j] == LOOSE:
-            y[j] -= bond[OFFSET]
-            loose_variance[j] = bond[VARIANCE]
-    return Observations(h, y, slot, noise, loose_variance, stray_chance)
-
-
-@routine
-def basis_at(times: Floats) -> Floats:
-    phi = np.empty((len(times), CURVE))
-    for i in range(len(times)):
-        write_basis(times[i], phi[i])
-    return phi
+        stray_chance[j] = min(p["stray_chance"] * lot / 2, 0.5) ** min((bond["prints"] + 1) // 2, 3.0)
+    return Observations(rows, h, y, noise, stray_chance)
 
 
 @routine
 def discount(
     times: Floats, values: Floats, phi: Floats, curve: Floats, shift: float, h: Floats
 ) -> tuple[float, float]:
-    """The dirty price Σ vᵢ·exp(−(s(tᵢ) + shift)·tᵢ) and its duration.
+    """The dirty price Σ vᵢ·exp(−tᵢ·to_bp(y(tᵢ) + shift)), and the fall of its logarithm with the shift.
 
-    Writes to h the mean of φ(tᵢ), weighted by present value × time.
+    Writes to h the mean of φ(tᵢ), weighted by each payment's part in that fall.
     """
     dirty = 0.0
     for k in range(CURVE):
         h[k] = 0.0
     for i in range(len(times)):
-        spread = shift
+        y = shift
         for k in range(CURVE):
-            spread += phi[i, k] * curve[k]
-        present = values[i] * math.exp(-spread * BP * times[i])
+            y += phi[i, k] * curve[k]
+        present = values[i] * math.exp(-min(max(to_bp(y) * BP * times[i], -200.0), 200.0))
         dirty += present
+        weight = present * times[i] * bp_per_log(y) * BP
         for k in range(CURVE):
-            h[k] += present * times[i] * phi[i, k]
+            h[k] += weight * phi[i, k]
     weight = h[0]
     for k in range(CURVE):
         h[k] /= weight
@@ -153,31 +101,49 @@ def discount(
 
 
 @routine
-def write_effects(bond: Terms, premium: float, header: Floats, p: Parameters, h: Floats) -> None:
-    """The rest of h. `premium` is the spread, over the curve, at which the bond would be worth par."""
-    years = (bond["maturity"] - header[DAY]) / DAYS_A_YEAR
-    h[COUPON] = (bond["coupon"] - header[USUAL_COUPON]) * math.sqrt(min(years, 40.0) / 8)
-    h[RETAIL] = retail = retail_share(bond, p)
-    h[RETAIL_NEW] = h[RETAIL_PREMIUM] = 0.0
+def write_effects(bond: Terms, header: Floats, premium: float, p: Parameters, h: Floats) -> None:
+    """The part of h that a bond's terms give. `premium` is the shift of the curve that prices it at par."""
+    years = (bond["maturity"] - header[at.DAY]) / DAYS_A_YEAR
+    h[at.COUPON] = (bond["coupon"] - header[at.USUAL_COUPON]) * (min(years, 40.0) / 8) ** 0.75
+    h[at.SECURED], h[at.SUBORDINATED] = bond["tier"] == SECURED, bond["tier"] == SUBORDINATED
+    h[at.RETAIL] = retail = retail_share(bond["amount"], p)
+    h[at.RETAIL_NEW] = h[at.RETAIL_PREMIUM] = h[at.MOVE] = h[at.TILT] = 0.0
     if retail > 0 and bond["dated_date"] != NO_DAY:
-        age = max(header[DAY] - bond["dated_date"], 0.0) / DAYS_A_YEAR
-        h[RETAIL_NEW] = retail * math.exp(-age)  # a note is sold at par, and takes a year to find its level
+        age = max(header[at.DAY] - bond["dated_date"], 0.0) / DAYS_A_YEAR
+        h[at.RETAIL_NEW] = retail * math.exp(-age)  # it is sold at par, and takes a year to find its level
         # Such notes are mostly callable at par, so they do not rise above it; an old issue's rump does.
-        above_par = (premium + math.hypot(premium, _PREMIUM_BLUR_BP)) / 2
-        h[RETAIL_PREMIUM] = retail * above_par / 100 / (1 + (age / 6) ** 4)
-    h[LAG] = -header[RATE_CHANGE]  # bonds trade through the day, and the Treasury curve is the close
-    h[RATES], h[RATES_SLOPE], h[MOVE] = 1.0, 2 * math.exp(-years / 8) - 1, 0.0
+        above_par = min((premium + math.hypot(premium, 0.14)) / 2, 2.0)
+        h[at.RETAIL_PREMIUM] = retail * above_par / (1 + (age / 6) ** 4)
 
 
 @routine
-def round_lot_noise(header: Floats, per_bp: float, scale: float, p: Parameters) -> float:
-    """The variance in bp² of a very large trade, in a bond whose price moves `per_bp` points for 1 bp."""
-    sigma2 = header[GAMMA] / header[ALPHA]
-    return float(sigma2 * ((scale * p["noise_bp"]) ** 2 + (p["price_noise"] / per_bp) ** 2))
+def write_rates(
+    time: float, move: float, age: float, duration: float, per_rate: float, p: Parameters, h: Floats
+) -> float:
+    """The part of h for the error in rates. Returns what to add to y for the day's `move` after the prints.
+
+    That part is only expected. The move may have come at any time, so prints of one time share its error.
+    """
+    daily = p["rate_move_bp"] * BP
+    h[at.RATES] = per_rate * daily * math.sqrt(age)
+    h[at.OTHER_RATES] = h[at.RATES] * (math.exp(-duration / 6) - 0.5)  # the slope
+    h[at.LAG] = -per_rate * move if math.isnan(time) else 0.0
+    if move == 0 or math.isnan(time):
+        return 0.0
+    to_come = min(max(_CLOSE - time, 0.0) / _RATES_DAY, 0.7)
+    deviation = per_rate * math.sqrt(to_come * (1 - to_come) * (move**2 + daily**2))
+    h[at.RATES], h[at.OTHER_RATES] = deviation * math.cos(2 * to_come), deviation * math.sin(2 * to_come)
+    return per_rate * to_come * move
+
+
+@routine
+def round_lot_noise(header: Floats, points: float, p: Parameters) -> float:
+    """The variance of a very large trade, in a bond whose price falls by so many `points` for a unit of y."""
+    sigma2 = header[at.GAMMA] / header[at.ALPHA]
+    return float(sigma2 * ((p["noise_bp"] * PER_BP) ** 2 + (p["price_noise"] / points) ** 2))
 
 
 @routine
 def lot_factor(volume: float) -> float:
     """How much more variance a smaller volume has. An unknown one counts as a round lot."""
-    lot = max(volume, _SMALLEST_LOT) if volume > 0 else _ROUND_LOT
-    return 1 + _SMALL_LOT_SHARE * math.sqrt(_ROUND_LOT / lot)
+    return float(1 + (_ROUND_LOT / max(volume, _SMALLEST_LOT)) ** _LOT_POWER) if volume > 0 else 2.0

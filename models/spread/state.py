@@ -3,34 +3,40 @@
     header | mean of the core | a row for each remembered bond, by key | lower triangle of the covariance
 
 The covariance spans the core and the offsets of the *joint* bonds. Any other bond is *loose*: it keeps only
-its offset's own mean and variance. Spreads are in bp.
+its offset's own mean and variance. All is on the scale of `models.log_spread`.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from models.arrays import Floats, Ints, Records
+from models.bonds.terms import Terms
 from models.compiled import routine
-from models.spread.algebra import ordered
+from models.spread.algebra import copied, ordered
 from models.spread.basis import CURVE
 
-# The header. σ² ~ InverseGamma(ALPHA, GAMMA), and the stored covariance is Λ·GAMMA / ALPHA. ACTIVITY
-# multiplies the variance of the level's daily move, and exp(BAND) that of a price. RATE is the five-year
-# Treasury rate. REVISION is a curve: what bonds' first trades have lately corrected.
-DAY, BONDS, JOINT, ALPHA, GAMMA, USUAL_COUPON, ACTIVITY, BAND = range(8)
-TREASURY_DAY, RATE, RATE_CHANGE, REVISION = range(8, 12)
+# The header. σ² ~ InverseGamma(ALPHA, GAMMA) scales the noise. PACE scales the variance of the level's walk,
+# SCATTER that of the offsets, and exp(BAND) that of a price. GAP is the published tier's, from senior.
+DAY, BONDS, ALPHA, GAMMA, PACE, SCATTER, BAND, USUAL_COUPON, GAP, TREASURY_DAY, RATE_AGE = range(11)
+# RIVAL is the move that the last day's runner-up would have added. PIVOT is the mean φ of the traded bonds.
+# REVISION is a curve: by how much the estimate has lately changed, beyond the moves of the market.
+RIVAL, RIVAL_CHANCE, PIVOT = range(11, 14)
+REVISION = PIVOT + CURVE
 HEADER = REVISION + CURVE
 
-# The core: the curve, the effects of a bond's terms, the share of the day's move in rates that prints have
-# yet to see, a stale Treasury curve's error, and the day's move in level.
-COUPON, RETAIL, RETAIL_NEW, RETAIL_PREMIUM, LAG, RATES, RATES_SLOPE, MOVE, CORE = range(CURVE, CURVE + 9)
+# The core: the curve; the effects of a bond's terms; the share of a day's move in rates that prints with no
+# time have yet to see; two standard errors of the Treasury curve; and the recent moves in level and in tilt.
+COUPON, RETAIL, RETAIL_NEW, RETAIL_PREMIUM, SECURED, SUBORDINATED, LAG = range(CURVE, CURVE + 7)
+RATES, OTHER_RATES, MOVE, TILT, CORE = range(LAG + 1, LAG + 6)
 
 # A bond's row. SLOT is its place in the covariance, and SEEN a fading count of the days on which it traded.
-KEY, MATURITY, SLOT, SEEN, OFFSET, VARIANCE, PRINT_NOISE, FIELDS = range(8)
+# USUAL is its offset's prior variance when SCATTER is 1, and PRINT_NOISE scales the noise of its usual print.
+KEY, MATURITY, PAYS, DATED, SLOT, SEEN, OFFSET, VARIANCE, USUAL, PRINT_NOISE, FIELDS = range(11)
 LOOSE = -1
 
-_FIRST_BOND = HEADER + CORE
+FIRST_BOND = HEADER + CORE
 _SEEN_KEPT, _FORGOTTEN = 0.99, 0.01  # a bond that traded once is forgotten after 460 trading days
 
 
@@ -44,27 +50,29 @@ class Belief(NamedTuple):
 
 
 @routine
-def roster(state: Floats, terms: Records, variance: Floats, day: int, days: int) -> tuple[Floats, Ints]:
+def roster(state: Floats, terms: Records, usual: Floats, day: int, days: int) -> tuple[Floats, Ints]:
     """The bonds worth remembering merged with `terms`, and the row of each of those.
 
-    Both are in order of key. A bond not met before has offset 0, with the `variance` given for it.
+    Both are in order of key. `usual` is the prior variance of each one's offset.
     """
     known = int(state[BONDS])
-    bonds, rows = np.zeros((known + len(terms), FIELDS)), np.empty(len(terms), np.int64)
+    bonds, rows = np.empty((known + len(terms), FIELDS)), np.empty(len(terms), np.int64)
     kept = _SEEN_KEPT ** float(days)
     old = new = count = 0
     while old < known or new < len(terms):
-        start, bond = _FIRST_BOND + old * FIELDS, bonds[count]
+        start, bond = FIRST_BOND + old * FIELDS, bonds[count]
         if old == known or (new < len(terms) and terms[new]["key"] < state[start + KEY]):
-            bond[KEY], bond[SLOT], bond[VARIANCE] = terms[new]["key"], LOOSE, variance[new]
-            bond[SEEN] = bond[OFFSET] = bond[PRINT_NOISE] = 0.0
+            bond[KEY], bond[SLOT], bond[VARIANCE] = terms[new]["key"], LOOSE, usual[new] * state[SCATTER]
+            bond[SEEN] = bond[PRINT_NOISE] = 0.0
+            bond[OFFSET] = _offset_of_siblings(state, terms[new], day)
         else:
             for field in range(FIELDS):
                 bond[field] = state[start + field]
             bond[SEEN] *= kept
             old += 1
         if new < len(terms) and terms[new]["key"] == bond[KEY]:
-            bond[MATURITY], rows[new] = terms[new]["maturity"], count
+            bond[MATURITY], bond[PAYS] = terms[new]["maturity"], terms[new]["coupon"]
+            bond[DATED], bond[USUAL], rows[new] = terms[new]["dated_date"], usual[new], count
             new += 1
             count += 1
         elif bond[MATURITY] > day and bond[SEEN] > _FORGOTTEN:
@@ -73,13 +81,25 @@ def roster(state: Floats, terms: Records, variance: Floats, day: int, days: int)
 
 
 @routine
+def _offset_of_siblings(state: Floats, bond: Terms, day: int) -> float:
+    """A new bond starts near those most like it. One with no key stands for the curve itself."""
+    weight, total = 0.1, 0.0
+    for i in range(int(state[BONDS]) if bond["key"] >= 0 else 0):
+        other = state[FIRST_BOND + i * FIELDS :]
+        longer = math.log(max(other[MATURITY] - day, 1.0) / max(bond["maturity"] - day, 1.0))
+        older = (other[DATED] - bond["dated_date"]) / 365
+        likeness = (
+            1 / (1 + (other[PAYS] - bond["coupon"]) ** 2 + (longer / 0.3) ** 2 + min(older**2, 100.0)) ** 2
+        )
+        weight, total = weight + likeness, total + likeness * other[OFFSET]
+    return total / weight
+
+
+@routine
 def unpack(state: Floats, bonds: Floats, most_joint: int) -> Belief:
     """The belief about these bonds. Leaving a bond out marginalises its offset."""
     size = CORE + min(len(bonds), most_joint)
-    header, mean, covariance = np.empty(HEADER), np.empty(size), np.zeros((size, size))
-    stored_slot = np.empty(size, np.int64)
-    for i in range(HEADER):
-        header[i] = state[i]
+    mean, covariance, stored_slot = np.empty(size), np.empty((size, size)), np.empty(size, np.int64)
     for i in range(CORE):
         stored_slot[i], mean[i] = i, state[HEADER + i]
 
@@ -97,35 +117,47 @@ def unpack(state: Floats, bonds: Floats, most_joint: int) -> Belief:
         else:
             bonds[i, SLOT] = LOOSE
 
-    triangle = _FIRST_BOND + int(state[BONDS]) * FIELDS
+    triangle = FIRST_BOND + int(state[BONDS]) * FIELDS
     for i in range(size):
         for j in range(i + 1):
             a, b = stored_slot[i], stored_slot[j]
             if a != LOOSE and b != LOOSE:
                 covariance[i, j] = covariance[j, i] = state[triangle + a * (a + 1) // 2 + b]
-    return Belief(header, bonds, mean, covariance)
+            elif i != j:
+                covariance[i, j] = covariance[j, i] = 0.0
+    return Belief(copied(state[:HEADER]), bonds, mean, covariance)
 
 
 @routine
 def pack(belief: Belief) -> Floats:
     header, bonds, mean, covariance = belief
     size = len(mean)
-    state = np.empty(_FIRST_BOND + len(bonds) * FIELDS + size * (size + 1) // 2)
-    for i in range(HEADER):
-        state[i] = header[i]
-    state[BONDS], state[JOINT] = len(bonds), size - CORE
-    for i in range(CORE):
-        state[HEADER + i] = mean[i]
-    at = _FIRST_BOND
+    state = np.empty(FIRST_BOND + len(bonds) * FIELDS + size * (size + 1) // 2)
+    for i in range(FIRST_BOND):
+        state[i] = header[i] if i < HEADER else mean[i - HEADER]
+    state[BONDS], at = len(bonds), FIRST_BOND
     for i in range(len(bonds)):
         for field in range(FIELDS):
             state[at + field] = bonds[i, field]
-        slot = int(bonds[i, SLOT])
-        if slot != LOOSE:
-            state[at + OFFSET], state[at + VARIANCE] = mean[slot], covariance[slot, slot]
+        state[at + OFFSET], state[at + VARIANCE] = offset_of(belief, i)
         at += FIELDS
     for i in range(size):
         for j in range(i + 1):
             state[at] = covariance[i, j]
             at += 1
     return state
+
+
+@routine
+def offset_of(belief: Belief, row: int) -> tuple[float, float]:
+    """The mean and variance of a bond's offset."""
+    slot = int(belief.bonds[row, SLOT])
+    if slot == LOOSE:
+        return belief.bonds[row, OFFSET], belief.bonds[row, VARIANCE]
+    return belief.mean[slot], belief.covariance[slot, slot]
+
+
+@routine
+def duplicate(belief: Belief) -> Belief:
+    header, bonds, mean, covariance = belief
+    return Belief(copied(header), copied(bonds), copied(mean), copied(covariance))

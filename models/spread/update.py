@@ -11,18 +11,15 @@ import numpy as np
 
 from models.arrays import Floats
 from models.compiled import routine
-from models.spread.algebra import add_outer, dot, quadratic
+from models.spread.algebra import add_outer, dot, quadratic, zeros
 from models.spread.observation import Observations
-from models.spread.state import CORE, LOOSE
+from models.spread.state import CORE, LOOSE, OFFSET, SLOT, VARIANCE, Belief
 
-_WIDE_CHANCE, _WIDE = 0.1, 3.5  # one bond-day in ten is this many times as noisy
-_STRAY = 8.0  # the scale of a stray's Cauchy error, in ordinary deviations
+_STRAY = 0.15  # the scale of a stray's Cauchy error
 _SWEEPS, _SETTLED = 6, 0.1
 
 
 class Fit(NamedTuple):
-    mean: Floats
-    covariance: Floats
     log_evidence: float
     residual: Floats  # for each bond, against what the prior and the other bonds predict
     variance: Floats  # of that prediction
@@ -31,42 +28,43 @@ class Fit(NamedTuple):
 
 
 @routine
-def predict(mean: Floats, covariance: Floats, h: Floats, slot: int) -> tuple[float, float]:
-    """The mean and variance of hᵀ·core, plus the offset in `slot`."""
-    expected, variance = dot(h, mean, CORE), quadratic(covariance, h, CORE)
-    if slot != LOOSE:
-        expected += mean[slot]
-        variance += 2 * dot(covariance[slot], h, CORE) + covariance[slot, slot]
-    return expected, variance
+def predict(belief: Belief, h: Floats, row: int) -> tuple[float, float, float]:
+    """The mean of hᵀ·core + a bond's offset, its variance in the covariance, and that of a loose offset."""
+    _, bonds, mean, covariance = belief
+    expected, variance, slot = dot(h, mean, CORE), quadratic(covariance, h, CORE), int(bonds[row, SLOT])
+    if slot == LOOSE:
+        return expected + bonds[row, OFFSET], variance, bonds[row, VARIANCE]
+    return expected + mean[slot], variance + 2 * dot(covariance[slot], h, CORE) + covariance[slot, slot], 0.0
 
 
 @routine
-def update(mean: Floats, covariance: Floats, seen: Observations, shift: float, shift_variance: float) -> Fit:
-    """Update the mean and covariance in place.
+def update(belief: Belief, seen: Observations, shared: float) -> Fit:
+    """Update the belief's mean and covariance in place.
 
-    The first weights take it that the curve has moved by `shift`, and that this accounts for
-    `shift_variance` of the prior. So a stray is discounted before it can make the other bonds look wrong.
+    The first weights leave out the variance that is `shared` by all the bonds. So a stray is discounted
+    before it can make the others look wrong.
     """
+    _, bonds, mean, covariance = belief
     count, size = len(seen.y), len(mean)
     residual, variance, stray = np.empty(count), np.empty(count), np.empty(count)
-    precision, first_precision, gain = np.zeros(count), np.empty(count), np.empty(size)
+    precision, first_precision, gain = zeros(count), np.empty(count), np.empty(size)
     for j in range(count):
-        expected, v = predict(mean, covariance, seen.h[j], seen.slot[j])
-        first_precision[j] = _weigh(seen, j, seen.y[j] - expected - shift, max(v - shift_variance, 0.0))[1]
+        expected, v, loose = predict(belief, seen.h[j], seen.row[j])
+        first_precision[j] = _weigh(seen, j, seen.y[j] - expected, max(v - shared, 0.0), loose)[1]
 
     gaussian_evidence = correction = 0.0
     for sweep in range(_SWEEPS):
         settled, correction = True, 0.0
         for j in range(count):
-            h, slot = seen.h[j], seen.slot[j]
-            expected, v = predict(mean, covariance, h, slot)
+            h, slot = seen.h[j], int(bonds[seen.row[j], SLOT])
+            expected, v, loose = predict(belief, h, seen.row[j])
             e = seen.y[j] - expected
             # Without this bond: r = e / (1 − τv) and c = v / (1 − τv).
             left = max(1 - precision[j] * v, 1e-12)
             r, c = e / left, v / left
             density, tau = 1.0, first_precision[j]
             if sweep > 0:
-                density, tau, stray[j] = _weigh(seen, j, r, c)
+                density, tau, stray[j] = _weigh(seen, j, r, c, loose)
             if abs(tau - precision[j]) > _SETTLED * precision[j]:
                 # k = Ph, w = Δτ / (1 + Δτ·v), m += w·e·k, P −= w·kkᵀ
                 change = tau - precision[j]
@@ -88,18 +86,18 @@ def update(mean: Floats, covariance: Floats, seen: Observations, shift: float, s
             residual[j], variance[j] = r, c
         if settled:
             break
-    return Fit(mean, covariance, gaussian_evidence + correction, residual, variance, precision, stray)
+    return Fit(gaussian_evidence + correction, residual, variance, precision, stray)
 
 
 @routine
-def _weigh(seen: Observations, j: int, r: float, c: float) -> tuple[float, float, float]:
+def _weigh(seen: Observations, j: int, r: float, c: float, loose: float) -> tuple[float, float, float]:
     """For a residual r whose prediction has variance c: its density, τ, and the probability of a stray."""
-    noise, chance, known = seen.noise[j], seen.stray_chance[j], c + seen.loose_variance[j]
-    usual, wide, far = known + noise, known + noise * _WIDE**2, known + noise * _STRAY**2
-    as_usual = (1 - _WIDE_CHANCE - chance) * math.exp(-r * r / usual / 2) / math.sqrt(2 * math.pi * usual)
-    as_wide = _WIDE_CHANCE * math.exp(-r * r / wide / 2) / math.sqrt(2 * math.pi * wide)
+    noise, chance = seen.noise[j], seen.stray_chance[j]
+    usual = c + loose + noise
+    far = usual + _STRAY**2
+    as_usual = (1 - chance) * math.exp(-r * r / usual / 2) / math.sqrt(2 * math.pi * usual)
     as_stray = chance * math.sqrt(far) / (math.pi * (far + r * r))
-    density = as_usual + as_wide + as_stray
-    # 1 / (c + 1/τ) is the mean of 1 / variance over the three cases.
-    inverse = (as_usual / usual + as_wide / wide + as_stray / (known + (far - known + r * r) / 2)) / density
+    density = as_usual + as_stray
+    # 1 / (c + 1/τ) is the mean of 1 / variance over the two cases.
+    inverse = (as_usual / usual + as_stray / (usual + (far + r * r) / 2)) / density
     return density, 1 / max(1 / inverse - c, noise), as_stray / density

@@ -14,7 +14,7 @@ from models.calibration import PastDay, Score, calibrate, fitted_values, past_da
 from models.days import iso
 from models.estimator import Estimator
 from models.settings import ModelSettings
-from models.treasury.curve import TreasuryHistory
+from models.treasury.history import TreasuryHistory
 from streams.batch.fit import Sources
 from streams.errors import UserError
 from streams.layouts.bonds import read_bonds
@@ -70,7 +70,7 @@ def _read(sources: Sources, settings: ModelSettings, issuers: int, audit: Audit)
     treasury = TreasuryHistory(read_treasury(sources.treasury, sources.options, audit))
     estimator, days = Estimator(settings), []
     chosen = np.zeros(len(bonds.issuers), dtype=np.bool_)
-    with read_trades(sources.trades, sources.options, audit) as trades:
+    with read_trades(sources.trades, sources.options, audit, bonds=bonds.bonds) as trades:
         for today in usable_days(trades, bonds, treasury, settings.treasury_max_age_days):
             issuer = bonds.issuer[bonds.rows(today.prints["bond"])]
             _fill_sample(chosen, np.unique(issuer).tolist(), bonds.issuers, issuers)
@@ -113,10 +113,11 @@ def _comparison(before: Score, after: Score) -> list[str]:
 def _toml(settings: ModelSettings, origin: str) -> str:
     """All that decides this model's curves. JSON writes these values as TOML does."""
     values = msgspec.to_builtins(settings)
-    plain = {
-        name: value for name, value in values.items() if value is not None and not isinstance(value, dict)
-    }
+    values["spread"]["scale_power"] = None
+    plain = {name: value for name, value in values.items() if not isinstance(value, dict)}
     lines = [f"# {origin}"]
     for heading, table in (([], plain), (["", f"[{settings.model}]"], values[settings.model])):
-        lines += heading + [f"{name} = {json.dumps(value)}" for name, value in table.items()]
+        lines += heading + [
+            f"{name} = {json.dumps(value)}" for name, value in table.items() if value is not None
+        ]
     return "\n".join(lines) + "\n"

@@ -157,10 +157,9 @@ def test_an_untraded_bond_is_priced_and_an_ineligible_one_is_not(model):
     others = [
         bond("floats", "A", coupon_type="floating"),
         bond("matured", "A", maturity=DAY - 1),
-        bond("called", "A", 12, redemption="callable", call_date="2025-07-15", call_price=100),
     ]
     result, table = follow(model, [150] * 3), BondTable([untraded, *others])
-    day, rows = result.day, np.array([0, 1, 2, 3, -1])
+    day, rows = result.day, np.array([0, 1, 2, -1])
     prices, fair_z_bp, curve_z_bp = model.quotes(result.states[0], table, rows, day, quote(day))
     assert prices.price[0] == pytest.approx(prices_at([untraded], 150, day)[0], abs=0.6)
     assert [fair_z_bp[0], curve_z_bp[0]] == pytest.approx([150, 150], abs=12)

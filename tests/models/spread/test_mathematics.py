@@ -5,9 +5,9 @@ import pytest
 from scipy.integrate import quad
 
 from models.spread.algebra import ordered
-from models.spread.basis import basis, integrated_basis
+from models.spread.basis import basis, points
 from models.spread.observation import Observations
-from models.spread.state import CORE, LOOSE
+from models.spread.state import CORE, FIELDS, HEADER, LOOSE, SLOT, VARIANCE, Belief
 from models.spread.update import update
 from tests.models.builders import trades_at
 from tests.models.spread.desk import LADDER, Desk
@@ -20,10 +20,10 @@ def test_values_are_sorted(count):
 
 
 @pytest.mark.parametrize("tenor", [0.5, 5, 40, 100])
-def test_risk_is_the_integral_of_the_curve(tenor):
-    curve = np.array([100, -30, 10, 5, -4, 2])
-    expected, _ = quad(lambda t: basis(np.array([t]))[0] @ curve, 0, tenor, points=[min(tenor, 40)])
-    assert integrated_basis(np.array([float(tenor)]))[0] @ curve == pytest.approx(expected, rel=1e-6)
+def test_the_points_integrate_a_curve(tenor):
+    curve, rows = np.array([5, -0.3, 0.1, 0.05, -0.04, 0.02]), points(np.array([float(tenor)]))
+    expected, _ = quad(lambda t: np.exp(basis(np.array([t]))[0] @ curve), 0, tenor, points=[min(tenor, 40)])
+    assert np.exp(rows[:, :6] @ curve) @ rows[:, 7] == pytest.approx(expected, rel=1e-4)
 
 
 def test_the_sequential_update_is_the_batch_kalman_update_at_its_weights():
@@ -33,12 +33,13 @@ def test_the_sequential_update_is_the_batch_kalman_update_at_its_weights():
     h, slot = rng.normal(size=(5, CORE)), np.array([CORE, CORE + 1, CORE + 2, LOOSE, LOOSE])
     design = np.c_[h, np.eye(5, 3)]
     y = design @ mean + [1, -2, 500, 0, 3]
-    seen = Observations(h, y, slot, np.ones(5), np.array([0, 0, 0, 4.0, 4.0]), np.full(5, 0.02))
-    fit = update(mean.copy(), covariance.copy(), seen, 0.0, 0.0)
+    belief = Belief(np.zeros(HEADER), np.zeros((5, FIELDS)), mean.copy(), covariance.copy())
+    belief.bonds[:, SLOT], belief.bonds[3:, VARIANCE] = slot, 4.0
+    fit = update(belief, Observations(np.arange(5), h, y, np.ones(5), np.full(5, 0.02)), 0.0)
 
     gain = covariance @ design.T @ np.linalg.inv(design @ covariance @ design.T + np.diag(1 / fit.precision))
-    assert fit.mean == pytest.approx(mean + gain @ (y - design @ mean))
-    assert fit.covariance == pytest.approx(covariance - gain @ design @ covariance)
+    assert belief.mean == pytest.approx(mean + gain @ (y - design @ mean))
+    assert belief.covariance == pytest.approx(covariance - gain @ design @ covariance)
     assert fit.stray.round().tolist() == [0, 0, 1, 0, 0]
 
 

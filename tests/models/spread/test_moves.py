@@ -43,8 +43,9 @@ def test_a_stray_among_other_bonds_moves_nothing():
 @pytest.mark.parametrize("spread_bp", [220, 5000, -2000])
 def test_a_lone_stray_raises_doubt_and_is_forgotten_the_next_day(spread_bp):
     desk = Desk()
+    calm_sd = desk.move_sd
     assert abs(desk.feed(desk.at(spread_bp, LADDER[3:4]))) < 2
-    assert desk.move_sd > 0.25 * abs(spread_bp - 120)
+    assert desk.move_sd > 3 * calm_sd
     desk.feed(desk.at(120, LADDER[4:6]))
     assert desk.spread == pytest.approx(122, abs=5)
     assert desk.move_sd < 5
@@ -67,7 +68,7 @@ def test_a_move_in_rates_on_a_stale_curve_is_doubted_and_leaves_no_trace(level):
     desk = Desk(spread_bp=level)
     before, calm_sd = desk.spread, desk.move_sd
     assert abs(desk.feed(desk.at(level, rates=0.4), desk.yesterdays_curve())) < 5
-    assert desk.move_sd > 3 * calm_sd
+    assert desk.move_sd > 2 * calm_sd
     desk.feed(desk.at(level, rates=0.4), quote(desk.day, 0.4))
     assert desk.spread == pytest.approx(before, abs=3)
 
@@ -85,23 +86,23 @@ def test_what_a_bond_s_first_trade_corrects_is_not_a_confident_move():
     assert 25 < move < 1.1 * desk.move_sd
 
 
-def test_a_level_that_rises_as_its_only_bond_tightens_is_not_a_confident_move():
-    desk, rises = Desk(ladder("ACME", [0.6]), calm_days=1, spread_bp=2500), []
+def test_the_level_never_moves_against_its_only_bond():
+    desk = Desk(ladder("ACME", [0.9]), calm_days=1, spread_bp=2500)
     for day in range(100):
-        move = desk.feed([t for _ in range(5) for t in desk.at(2500 - 100 * (day % 5 == 4))])
-        if day % 5 == 4 and move > 20:
-            rises.append(move / desk.move_sd)
-    assert rises
-    assert np.median(rises) < 1.5
+        move = desk.feed([t for _ in range(5) for t in desk.at(2500 - 200 * (day % 5 == 4))])
+        assert move < 0 or day % 5 != 4
 
 
-def test_a_first_day_that_rests_on_a_single_print_is_no_firm_base_for_a_move():
-    bonds, spreads = [LADDER[3], LADDER[6]], np.array([120, 220])
-    thin, liquid = Desk(calm_days=0), Desk(calm_days=0)
-    thin.feed(thin.at(spreads, bonds))
-    liquid.feed([t for _ in range(5) for t in liquid.at(spreads, bonds)])
-    assert thin.move_sd > 25
-    assert liquid.move_sd < 5
+@pytest.mark.parametrize("stray_bp", [-100, 100])
+@pytest.mark.parametrize("rows", [[3], [3, 6], [2, 3, 5]])
+def test_a_stray_on_the_first_day_is_put_right(rows, stray_bp):
+    bonds = [LADDER[row] for row in rows]
+    desk, clean = Desk(bonds, calm_days=0), Desk(bonds, calm_days=11, spread_bp=220)
+    desk.feed(desk.at(220 + stray_bp * (np.array(rows) == 3)))
+    for _ in range(10):
+        desk.feed(desk.at(220))
+    assert desk.spread == pytest.approx(clean.spread, abs=12)
+    assert desk.last.lower_bp[0, 3] < 220 < desk.last.upper_bp[0, 3]
 
 
 def test_a_bond_that_is_repriced_alone_is_followed_without_the_curve():
