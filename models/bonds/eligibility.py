@@ -5,7 +5,7 @@ import numpy as np
 from models.arrays import Ints
 from models.bonds.left_out import CODE, USED
 from models.bonds.table import BondTable
-from models.bonds.terms import SENIOR, SHORTEST_DAYS, TIERS
+from models.bonds.terms import SENIOR, SHORTEST_DAYS
 
 
 def screen_bonds(
@@ -17,8 +17,6 @@ def screen_bonds(
     universe = bonds.universe(plain=plain, strict=strict)
     codes = universe.exclusion[rows]
     codes[rows < 0] = CODE["unknown bond"]
-    for tier in range(SENIOR + 1, len(TIERS)):  # the filter knows of no tier yet
-        codes[(codes == USED) & (bonds.terms["tier"][rows] == tier)] = CODE[TIERS[tier]]
     ending = np.flatnonzero((codes == USED) & (bonds.terms["maturity"][rows] < day + SHORTEST_DAYS))
     codes[ending] = np.where(
         universe.resets[rows[ending]], CODE["floating within three months"], CODE["under three months to run"]

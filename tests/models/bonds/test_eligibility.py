@@ -41,6 +41,8 @@ def verdicts(bonds, trades, day=DAY, **options):
         ({"coupon_type": "variable", "call_date": DAY + 900, "frequency": 4}, "variable coupon"),
         ({"coupon_type": "variable", "reset_date": DAY + 900, "coupon": 0}, "variable coupon"),
         ({"coupon_type": "floating", "reset_date": DAY + 900}, "floating coupon"),
+        ({"seniority": "secured"}, "used"),
+        ({"seniority": "subordinated"}, "used"),
         ({"redemption": "putable"}, "putable"),
         ({"redemption": "sinking"}, "sinking fund"),
         ({"redemption": "convertible"}, "convertible"),
@@ -150,6 +152,7 @@ def test_other_buckets_other_issuers_and_unusable_or_undated_bonds_displace_noth
     ("other", "tier"),
     [
         ({}, "senior"),
+        ({"seniority": "secured"}, "secured"),
         ({"dated_date": DAY + 1}, "subordinated"),
         ({"maturity": DAY - 1}, "subordinated"),
         ({"coupon_type": "floating"}, "subordinated"),
