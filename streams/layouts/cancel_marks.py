@@ -9,13 +9,15 @@ from streams.tables.header import bare
 from streams.tables.lookup import have_no_value
 
 _CANCEL = r"(?:cancel(?:l?ed|lation|s)?|canc|cxl[de]*|void(?:ed)?|bust(?:ed)?|deleted?|revers(?:ed|al))"
-_CANCEL_CELL = rf"(?i)^\W*(?:\w{{1,3}} *[-:] *|trade[ _-]?)?{_CANCEL}(?:[ _-]?trade| *\(\w\))?\W*$"
+_SUBJECT = r"(?:trade|order|buy|sell)"
+_CANCEL_CELL = rf"(?i)^\W*(?:\w{{1,3}} *[-:] *|{_SUBJECT}[ _-]*)?{_CANCEL}(?:[ _-]*{_SUBJECT}| *\(\w\))?\W*$"
 _FLAG_HEADER = re.compile(rf"(?:is|was|trade)?{_CANCEL}(?:flag|fl|ind|indicator|yn|date|time|at|on)?")
 _NOT_SET = r"(?i)^\s*(?:n|no|f|false|0|0[.,]0)\s*$"
 _STATUS_HEADER = re.compile(r"status|^(?:trade|trd|exec|order)?(?:st|stat|state)$")
 _CANCEL_IN_STATUS = rf"(?i)(?:^|[^a-z]){_CANCEL}(?:[^a-z]|$)|^\s*(?:x|rejected)\s*$"
 # A letter means a cancel only beside one that shows whose code it is: C alone may be for confirmed.
-_LETTERS = {"C": {"T", "M", "G", "N", "A"}, "H": {"T", "M", "G"}, "N": {"T", "M", "G"}, "Y": {"T", "M", "G"}}
+_TRACE_TRADES = {"T", "M", "G"}
+_LETTERS = dict.fromkeys("HNY", _TRACE_TRADES) | {"C": _TRACE_TRADES | {"N", "A", "NEW", "TRADE"}}
 
 
 def marked_cancels(cells: Cells) -> pl.Series:

@@ -16,6 +16,7 @@ from streams.errors import UserError
 from streams.layouts.identifiers import identifiers, read_cusips
 from streams.rules.prints import FIRST_DAY, LAST_DAY
 from streams.tables.cells import CellReader, Cells
+from streams.tables.lookup import have_no_value
 from streams.tables.numbers import read_numbers
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ YIELD_HEADERS = {
     "bid_yield": "yieldbid bidyld bidyieldtoworst",
     "ask_yield": "yieldask askyld askyieldtoworst offeryield",
 }
+_AS_YIELDS = {"price": "yield", "bid": "bid_yield", "ask": "ask_yield"}
 PRICE_NUMBERS = tuple(PRICE_HEADERS)
 PRICE_NEEDED = "price|yield|bid|ask|market_value+par|yield_to_maturity|bid_yield|ask_yield"
 
@@ -111,7 +113,7 @@ class Prices:
 
     def __init__(self, table: CellReader, terms: Terms) -> None:
         self._table, self._terms = table, terms
-        self._from_yields = _price_is_yield(table) or not has_price(table)
+        self._from_yields = _price_is_yield(table) or not has_price(table) or _only_yields_are_filled(table)
         self._count = 0
         self._looks: dict[str, _Look] = {}
         self._note_source()
@@ -142,10 +144,14 @@ class Prices:
                 f"{start} look quoted per {per:,} of face value. "
                 f"Give --price-per {per} if so, or --price-per 100 if they are right."
             )
-        quoted = next((name for name in ("price", "bid", "ask") if name in self._table), None)
         doubt = f"{start} are too low for any issuer that has not failed."
-        if quoted is not None and "yield" in self._table.layout.headers:
-            doubt += f" If they are yields, give --column 'yield={self._table.text.header_of(quoted)}'."
+        flags = [
+            f"--column '{theirs}={self._table.text.header_of(ours)}'"
+            for ours, theirs in _AS_YIELDS.items()
+            if ours in self._table and theirs in self._table.layout.headers
+        ]
+        if flags:
+            doubt += f" If they are yields, give {' '.join(flags)}."
         if name == "fraction" or len(look.stems) >= _MANY_ISSUERS:
             raise UserError(f"{doubt} Give --price-per 100 if they are right.")
         self._table.audit.note(doubt)
@@ -295,6 +301,13 @@ def _settles(day: pl.Series, stated: pl.Series) -> pl.Series:
 
 def _has_values(table: CellReader) -> bool:
     return "market_value" in table and "par" in table
+
+
+def _only_yields_are_filled(table: CellReader) -> bool:
+    def is_filled(names: Iterable[str]) -> bool:
+        return any(not have_no_value(table.sample[name]).all() for name in names if name in table)
+
+    return is_filled(YIELD_HEADERS) and not is_filled(("price", "bid", "ask", "market_value"))
 
 
 def _price_is_yield(table: CellReader) -> bool:

@@ -59,7 +59,7 @@ class CellReader:
     def sample(self) -> pl.DataFrame:
         """The first rows, from which what holds for a whole column is settled."""
         batches = self.text.batches()
-        rows = next(batches)
+        rows = next(batches, pl.Schema(dict.fromkeys(self.text.places, pl.String)).to_frame())
         while len(rows) < _SAMPLE_ROWS and (more := next(batches, None)) is not None:
             rows = pl.concat([rows, more])
         return rows

@@ -19,6 +19,7 @@ _CLOCK = re.compile(
     r"(?:\d{4}-\d\d-\d\d[ t]|0 days )?(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?(?:([ap])\.?m\.?)?"
 )
 _NUMBER = re.compile(r"(\d{1,14})(?:[.,]\d+)?")
+_THOUSANDS = re.compile(r"(?:(?<=^[1-9]\d)|(?<=^[12]\d\d))[., ](?=\d{3}$)")  # as in 34,215
 _DAY_FRACTION = re.compile(r"0[.,]\d+")
 _WORKING_HOURS = range(7 * _HOUR, 19 * _HOUR)
 _OFFSET = re.compile(r"(?:utc|gmt)?([+-])([01]?\d)(?::?([0-5]\d))?")
@@ -33,6 +34,11 @@ def split_timestamps(texts: pl.Series) -> pl.DataFrame:
     return frame.with_columns(text.str.extract_groups(_ANY).struct.unnest()).select(
         date=pl.coalesce("date", text), time=pl.col("time") + pl.col("half").fill_null(""), zone="zone"
     )
+
+
+def _number(text: str) -> int | None:
+    parts = _NUMBER.fullmatch(_THOUSANDS.sub("", text))
+    return None if parts is None else int(parts[1])
 
 
 def _on_the_clock(hour: int, minute: int, second: int) -> int | None:
@@ -67,8 +73,8 @@ def seconds_after_midnight(text: str, unit: _Unit = _hhmmss) -> int | None:
         seconds = _on_the_clock(hour, int(parts[2]), int(parts[3] or 0))
     elif _DAY_FRACTION.fullmatch(text):
         seconds = min(round(float(text.replace(",", ".")) * DAY), DAY - 1)
-    elif parts := _NUMBER.fullmatch(text):
-        seconds = unit(int(parts[1]))
+    elif (number := _number(text)) is not None:
+        seconds = unit(number)
     elif is_no_value(text):
         return None
     if seconds is None:
@@ -85,8 +91,8 @@ def settle_time_unit(texts: pl.Series) -> str:
 
     34215 is 03:42:15, or 09:30:15 as a count of seconds, and only the other cells can tell which.
     """
-    digits = unwrapped(texts).str.extract(f"^{_NUMBER.pattern}$").drop_nulls()
-    numbers = digits.cast(pl.Int64).gather_every(len(digits) // 2000 + 1).to_list()
+    sample = unwrapped(texts).filter(~texts.str.contains(":", literal=True))
+    numbers = [n for n in map(_number, sample.gather_every(len(sample) // 2000 + 1)) if n is not None]
 
     def fit(name: str) -> int:
         times = [time for time in map(_UNITS[name], numbers) if time is not None]

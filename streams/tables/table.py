@@ -22,7 +22,7 @@ from streams.tables.xml_grids import xml_sheets
 
 # Both are matched against the start of a text without its spaces.
 _DOCUMENT = re.compile(
-    r"%PDF|<stata_dta>|(?:<\?xml[^>]*>)?<(?:!doctypehtml|html|head|meta|table>?<t[rhb])", re.IGNORECASE
+    r"%PDF|<stata_dta>|(?:<\?xml[^>]*>)?<(?:!doctypehtml|html|head|meta|table[^>]*><t[rhb])", re.IGNORECASE
 )
 _XML = re.compile(r"<[?!]|<[\w:]+(?:xmlns|[^>]*><)")
 _NOT_A_TABLE = (

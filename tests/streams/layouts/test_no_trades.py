@@ -22,6 +22,7 @@ def blotter(header, *rows):
         ("State", "NY", "VOID"),
         ("Record Type", "NEW", "CXL"),
         ("ExecType", "TRADE", "TRADE_CANCEL"),
+        ("Transaction Type", "Buy", "Cancel Buy"),
         ("Remarks", "", "busted"),
         ("Cancelled?", "N", "Y"),
         ("is_deleted", "0", "1"),

@@ -64,7 +64,13 @@ def test_market_value_over_par_is_a_price_with_a_word_on_accrued_interest(files)
 
 @pytest.mark.parametrize(
     ("header", "cell"),
-    [("yield", "5"), ("YTM (%)", "5.000%"), ("Yield to Worst", "0.05"), ("Bid Yield,Ask Yield", "5.1,4.9")],
+    [
+        ("yield", "5"),
+        ("price,yield", "#N/A,5"),
+        ("YTM (%)", "5.000%"),
+        ("Yield to Worst", "0.05"),
+        ("Bid Yield,Ask Yield", "5.1,4.9"),
+    ],
 )
 def test_a_yield_gives_the_price(files, bonds, header, cell):
     assert files.trades(table(header, cell), bonds=bonds).column("price") == [at_yield(5)]
@@ -116,3 +122,15 @@ def test_prices_that_look_like_yields_are_doubted_and_the_advice_works(files, bo
 @pytest.mark.parametrize("header", ["Current Px", "Current", "High Yield Price", "Call Price"])
 def test_a_price_column_may_have_any_other_name(files, header):
     assert files.trades(table(header, 99), columns=[("price", header)]).column("price") == [99]
+
+
+def test_the_advice_for_quotes_that_look_like_yields_names_both_sides(files, bonds):
+    content = table("Bid,Ask", "5.1,4.9")
+    assert "--column 'bid_yield=Bid' --column 'ask_yield=Ask'" in files.trades(content).summary
+    columns = [("bid_yield", "Bid"), ("ask_yield", "Ask")]
+    assert files.trades(content, bonds=bonds, columns=columns).column("price") == [at_yield(5)]
+
+
+def test_yields_with_no_rows_are_an_empty_file(files, bonds):
+    with pytest.raises(UserError, match="no rows under the header"):
+        files.trades(table("price,yield"), bonds=bonds)
