@@ -43,21 +43,19 @@ class Engine:
         ready: Observed | None = None,
     ) -> DayEstimates:
         """Step every issuer of `prints`, which must be all of its live prints on `day`."""
-        ready = ready or self.estimator.observe(day, prints, bonds, treasury)
-        quotes = dict(zip(ready[0].issuers, ready[0].issuer_quotes(), strict=True))
         found = self.estimator.step(day, prints, bonds, treasury, self.state, ready)
         readings = self.watch.readings(found, _trading_day(day))
         times = _last_times(found, prints, bonds)
         columns = zip(
-            found.issuers, found.prints.tolist(), found.bonds.tolist(), _curve_bytes(found),
+            found.issuers, found.treasury, found.prints.tolist(), found.bonds.tolist(), _curve_bytes(found),
             _mark_bytes(found), found.states, readings, found.tier.tolist(), times, strict=True,
         )  # fmt: skip
-        for issuer, count, traded, curve, marks, state, reading, tier, time in columns:
+        for issuer, quote, count, traded, curve, marks, state, reading, tier, time in columns:
             steps = self.steps.setdefault(issuer, [])
             alerts = self.watch.step(issuer, steps[-1].alerts if steps else EMPTY, reading)
             if day <= self.inherited.through:
                 alerts = self.inherited.impose(issuer, day, alerts)
-            steps.append(Step(day, quotes[issuer], count, traded, curve, marks, state, alerts, tier, time))
+            steps.append(Step(day, quote, count, traded, curve, marks, state, alerts, tier, time))
         return found
 
     def on(self, day: int) -> dict[str, Step]:

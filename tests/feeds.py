@@ -8,6 +8,7 @@ import orjson
 from models.bonds.table import BondTable
 from models.days import iso, to_date
 from models.simulation.reporting import ACTIONS
+from models.treasury.history import TreasuryHistory
 from state.engine import Engine
 from streams.new_york import NEW_YORK
 from streams.rules.bonds import bond_fields
@@ -45,8 +46,11 @@ def bond_message(bond):
 def clean_curves(settings, bonds, days):
     """Spreads by issuer and date, from one forward pass over the live prints."""
     engine, table, curves = Engine(settings.for_model(), settings.alerts), BondTable(bonds), {}
+    history = TreasuryHistory(quote for today in days for quote in (*today.timed_curves, today.treasury))
     for today in days:
-        found = engine.run(today.day, today.prints, table, today.treasury)
+        found = engine.run(
+            today.day, today.prints, table, history.on(today.day, settings.treasury_max_age_days)
+        )
         curves |= {(issuer, iso(today.day)): found.spread_bp[i] for i, issuer in enumerate(found.issuers)}
     return curves
 

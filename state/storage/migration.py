@@ -15,6 +15,7 @@ from models.bonds.terms import SENIOR
 from models.days import NO_DAY
 from models.prints.record import NO_TIME
 from models.settings import ModelSettings
+from models.spread.upgrade import from_format_1
 from models.treasury.quote import TreasuryQuote
 from state.alerts.memory import Episode, Memory
 from state.entries import CANCEL, LIVE, NAMED_DAY
@@ -63,6 +64,8 @@ def read_step(data: bytes, model: ModelSettings) -> Step:
         day, treasury, prints, bonds, curve, marks, stored, alerts = _unpack(data, type=_FirstStep)
     curve += np.full(len(model.tenors), np.nan, "<f8").tobytes()  # move_sd_bp was not kept
     state = np.frombuffer(stored, "<f8").copy()
+    if model.model == "spread":
+        state = from_format_1(state)
     return Step(day, treasury, prints, bonds, curve, marks, state, alerts, SENIOR, NO_TIME)
 
 
