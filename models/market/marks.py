@@ -6,6 +6,7 @@ import numpy as np
 
 from models.arrays import Floats, Ints
 from models.bonds.calendar import trading_index
+from models.day_estimates import default_probability
 from models.log_spread import to_bp, to_log
 from models.market.market import Market, carry
 from models.settings import ModelSettings
@@ -37,7 +38,6 @@ def marks(market: Market, settings: ModelSettings, mark_days: int) -> Marks:
     lower = to_bp(y + move - np.hypot(y - to_log(last["lower_bp"]), reach))
     upper = to_bp(y + move + np.hypot(to_log(last["upper_bp"]) - y, reach))
     risk = to_bp(to_log(last["risk"] * 1e4 / tenors) + move) * tenors / 1e4  # by way of the mean spread
-    loss = np.maximum(spread, 0) * tenors / 1e4 / (1 - settings.recovery)
-    defaults = np.where(np.isnan(loss), np.nan, -np.expm1(-np.fmax.accumulate(loss, axis=1)))
+    defaults = default_probability(spread, tenors, settings.recovery)
     curves = np.stack([spread, lower, upper, risk, defaults], axis=1)
     return Marks(market.day, [names[row] for row in quiet], days[rows], curves)

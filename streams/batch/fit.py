@@ -65,8 +65,8 @@ class _Tally:
         self.issuer_days += len(found.issuers)
         if found.issuers:
             self.days.append(found.day)
-            if found.treasury_day != found.day:
-                self.borrowed[found.day] = found.treasury_day
+            if (oldest := min(quote.day for quote in found.treasury)) != found.day:
+                self.borrowed[found.day] = oldest
         for issuer in found.issuers:
             self.alerts += [
                 (issuer, event) for event in events_on(found.day, engine.steps[issuer][-1].alerts)

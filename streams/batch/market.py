@@ -4,7 +4,7 @@ import math
 
 from models.bonds.table import BondTable
 from models.estimator import DayEstimates
-from models.market.curves import BY_TENOR, COUNTS, curves_of, issuer_sectors
+from models.market.curves import BY_TENOR, curves_of, issuer_sectors
 from models.market.index import ALL, FEWEST, GroupDay
 from models.market.market import new_market, step
 from models.market.marks import Marks, marks
@@ -24,7 +24,8 @@ class MarketBook:
 
     def add(self, found: DayEstimates) -> None:
         """The next day, on which at least one issuer has a curve."""
-        columns = {name: getattr(found, name) for name in BY_TENOR + COUNTS}
+        columns = {name: getattr(found, name) for name in (*BY_TENOR, "prints", "bonds", "tier")}
+        columns["treasury_day"] = [quote.day for quote in found.treasury]
         curves = curves_of(found.day, found.issuers, self._sectors, columns)
         self.market = step(self.market, curves)
         self.index += [(found.day, row) for row in self.market.index]

@@ -23,7 +23,7 @@ def spreads_table(found: DayEstimates, tenors: tuple[float, ...]) -> pl.DataFram
         **{name: _values(getattr(found, name)) for name in MEASURES},
         "prints": found.prints[issuer],
         "bonds": found.bonds[issuer],
-        "treasury_date": _dates(np.full(len(issuer), found.treasury_day)),
+        "treasury_date": _dates(np.array([quote.day for quote in found.treasury], np.int64)[issuer]),
         "seniority": pl.Series(TIERS, dtype=pl.String).gather(found.tier[issuer]),
     })  # fmt: skip
 
