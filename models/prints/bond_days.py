@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Floats, Ints, Records
-from models.bonds.calendar import trading_days_between
 from models.bonds.calls import to_worst
 from models.bonds.cash_flows import payments
 from models.bonds.eligibility import curve_tiers, screen_bonds
@@ -62,10 +61,6 @@ class BondDays:
     def treasury(self) -> ZeroCurve:
         """The day's newest curve, to price on. An issuer's estimate must not depend on it."""
         return zero_curve(self.curves.newest)
-
-    @property
-    def stale_days(self) -> int:
-        return max(trading_days_between(self.curves.newest.day, self.day), 0)
 
     def issuer_quotes(self) -> list[TreasuryQuote]:
         """For each issuer, the newest curve of the date that its latest print was measured against."""

@@ -113,11 +113,3 @@ def discount_each(
                 zero += (zeros[row, k + 1] - zero) * (t - knots[row, k]) / (knots[row, k + 1] - knots[row, k])
             value[j] = amount[j] * math.exp(-zero * t)
     return value
-
-
-def __getattr__(name: str) -> type:
-    if name != "TreasuryHistory":
-        raise AttributeError(name)
-    from models.treasury.history import TreasuryHistory  # until its importers have moved
-
-    return TreasuryHistory
