@@ -1,4 +1,4 @@
-"""A worker with faults built in: `python faulty_worker.py FAULT[,FAULT] worker ...`."""
+"""A worker with faults built in: `python faulty_worker.py FAULT worker ...`."""
 
 import os
 import signal
@@ -78,12 +78,6 @@ def crashing():
         signal.signal(number, lambda *_, place=place: armed.add(place))
 
 
-def program(*faults):
-    """The argument of `Deployment.start`."""
-    return __file__, ",".join(fault.__name__ for fault in faults)
-
-
 if __name__ == "__main__":
-    for name in sys.argv.pop(1).split(","):
-        globals()[name]()
+    globals()[sys.argv.pop(1)]()
     main()

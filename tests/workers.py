@@ -9,7 +9,9 @@ import urllib.error
 import urllib.request
 
 import orjson
+from click.testing import CliRunner
 
+from streams.cli import main
 from streams.kafka.topics import ensure_topics
 from streams.operations.status import read_status
 from streams.settings import Settings
@@ -101,10 +103,11 @@ class Deployment:
         return self.workers[-1]
 
     def run(self, *arguments):
-        command = [sys.executable, "-P", "-m", "streams", *map(str, arguments)]
-        return subprocess.run(
-            command, env=os.environ | self.variables(), capture_output=True, text=True, check=False
+        """A command other than `worker`, in this process."""
+        done = CliRunner().invoke(
+            main, list(map(str, arguments)), env=self.variables(), catch_exceptions=False
         )
+        return subprocess.CompletedProcess(arguments, done.exit_code, done.stdout, done.stderr)
 
     def send(self, topic, messages, **where):
         values = [m if m is None or isinstance(m, bytes) else orjson.dumps(m) for m in messages]

@@ -6,8 +6,8 @@ import time
 from functools import partial
 
 from streams.kafka.topics import Topics
-from tests.faults.forked_worker import ForkedWorker
 from tests.faulty_worker import CRASH_SIGNALS, HANG_SIGNAL
+from tests.forked_worker import ForkedWorker
 from tests.group_members import Members
 from tests.workers import until
 

@@ -14,8 +14,9 @@ from streams.kafka.connection import admin
 from streams.kafka.topics import Topics
 from streams.settings import Settings
 from tests import faulty_worker
-from tests.faulty_worker import HANG_SIGNAL, dropping, hanging, impatient
+from tests.faulty_worker import HANG_SIGNAL
 from tests.feeds import bond_message, standing
+from tests.forked_worker import ForkedWorker
 from tests.group_members import Members
 from tests.servers import RedisServer
 from tests.small_market import BONDS, DATES, DAYS, trades
@@ -44,7 +45,7 @@ def test_a_worker_waits_out_a_long_redis_outage_and_exits_only_when_it_alone_is_
         RedisServer(tmp_path / "redis") as redis,
         Deployment(tmp_path, broker=broker, prefix=prefix, stuck_seconds=1.5, **redis.settings) as deployment,
     ):
-        worker = deployment.start(faulty_worker.program(impatient, hanging)).ready()
+        worker = deployment.start(ForkedWorker).ready()
         send_days(deployment, [0])
         deployment.settle(DATES[0])
         redis.kill()
@@ -67,7 +68,7 @@ def test_sigterm_ends_a_worker_in_an_outage(tmp_path, broker, prefix):
         RedisServer(tmp_path / "redis") as redis,
         Deployment(tmp_path, broker=broker, prefix=prefix, **redis.settings) as deployment,
     ):
-        worker = deployment.start().ready()
+        worker = deployment.start(ForkedWorker).ready()
         redis.kill()
         until(lambda: worker.events("retrying"))
         worker.process.send_signal(signal.SIGTERM)
@@ -79,12 +80,12 @@ def test_a_worker_with_no_partitions_stops_writing_and_a_spare_takes_over(deploy
     def least_age():
         return min(row["seconds_since_write"] for row in deployment.status()["partitions"])
 
-    first = deployment.start(faulty_worker.program(impatient)).ready()
+    first = deployment.start(ForkedWorker).ready()
     send_days(deployment, [0])
     deployment.settle(DATES[0])
     with Members(deployment.settings, len(first.owned())):
         until(lambda: first.owned() == [], 30, "the worker to give up its partitions")
-        spare = deployment.start(faulty_worker.program(impatient)).ready()
+        spare = deployment.start(ForkedWorker).ready()
         until(lambda: least_age() > 5, 30, "the writes to stop")
         assert (spare.owned(), spare.health()[0]) == ([], 200)
         assert first.stop() == 0
@@ -94,7 +95,7 @@ def test_a_worker_with_no_partitions_stops_writing_and_a_spare_takes_over(deploy
 
 @pytest.mark.kafka
 def test_rebalances_that_outlast_the_wait_between_offset_commits_come_to_an_end(deployment):
-    worker = deployment.start().ready()
+    worker = deployment.start(ForkedWorker).ready()
     send_days(deployment, [0])
     deployment.settle(DATES[0])
     with Members(deployment.settings, 1, delay=2.5) as slow:
@@ -110,7 +111,7 @@ def test_an_open_transaction_is_no_sickness_and_keeps_its_day_open(deployment):
     settings = deployment.settings
     producer = Producer({"bootstrap.servers": settings.broker, "transactional.id": settings.prefix})
     producer.init_transactions(60)
-    worker = deployment.start(stuck_seconds=2).ready()
+    worker = deployment.start(ForkedWorker, stuck_seconds=2).ready()
     producer.begin_transaction()
     for trade in trades("ACME", DAYS[0]):
         producer.produce(Topics(settings.prefix).prints, orjson.dumps(trade), partition=0)
@@ -136,7 +137,7 @@ def test_terms_that_expired_fail_health_until_they_are_published_again(tmp_path,
         administer(
             settings, lambda client: client.delete_records({TopicPartition(bonds, 0): RecordsToDelete(-1)})
         )
-        worker = deployment.start().ready()
+        worker = deployment.start(ForkedWorker).ready()
         status, health = worker.health()
         assert (status, len(health["problems"])) == (503, 1)
         assert f"{bonds} have expired" in health["problems"][0]
@@ -151,7 +152,7 @@ def test_a_deployment_that_may_not_create_the_market_topics_says_so_and_goes_on(
     topics = Topics(deployment.settings.prefix)
     administer(deployment.settings, lambda client: client.delete_topics(list(topics.optional)))
     until(lambda: topics.marks in deployment.run("status").stdout)
-    worker = deployment.start(replication=99).ready()  # which the broker refuses
+    worker = deployment.start(ForkedWorker, replication=99).ready()  # which the broker refuses
     send_days(deployment, [0])
     until(lambda: {m["status"] for m in standing(deployment.read("spreads")).values()} == {"final"})
     status, health = worker.health()
@@ -162,7 +163,7 @@ def test_a_deployment_that_may_not_create_the_market_topics_says_so_and_goes_on(
 
 def test_a_delivery_that_faust_drops_is_read_again(deployment):
     send_days(deployment, [0])
-    worker = deployment.start(faulty_worker.program(dropping))
+    worker = deployment.start([faulty_worker.__file__, "dropping"])
     deployment.settle(DATES[0])
     assert [message["prints"] for message in standing(deployment.read("spreads")).values()] == [4, 4]
     assert worker.events("stalled")

@@ -7,7 +7,7 @@ from streams.cli import main
 from tests.faulty_worker import crashing, hanging, impatient
 
 _FORKS = multiprocessing.get_context("forkserver")
-_FORKS.set_forkserver_preload(["tests.faults.loaded"])
+_FORKS.set_forkserver_preload(["tests.forked_parent"])
 
 
 def _work(variables, log):
@@ -19,7 +19,10 @@ def _work(variables, log):
 
 
 class ForkedWorker:
-    """A program for `Deployment.start`, with what the tests use of `subprocess.Popen`."""
+    """A program for `Deployment.start`, with what the tests use of `subprocess.Popen`.
+
+    It is `impatient`, and signals make it crash or hang.
+    """
 
     def __init__(self, variables, log):
         self._process = _FORKS.Process(target=_work, args=(variables, log), daemon=True)
