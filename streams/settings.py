@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -84,6 +85,14 @@ class Settings(ModelSettings, frozen=True, kw_only=True, forbid_unknown_fields=T
 
 
 def load_settings(config: Path | None = None, **flags: object) -> Settings:
+    """As `merge_settings`, and says on standard error which of them no longer have a meaning."""
+    settings = merge_settings(config, **flags)
+    for note in settings.spread.notes():
+        print(f"Note: {note}", file=sys.stderr)
+    return settings
+
+
+def merge_settings(config: Path | None = None, **flags: object) -> Settings:
     """Merge the three sources. A flag that is None was not given. Raises UserError."""
     values = _read(config) if config else {}
     settings = _checked(values, str(config))

@@ -116,7 +116,8 @@ class Health:
         looks = 0
         while not done.wait(self._settings.stuck_seconds / 3):
             stalls = self._stalls()
-            looks = looks + 1 if stalls and asyncio.run(_servers_answer(self._settings)) else 0
+            stuck = bool(stalls) and asyncio.run(_servers_answer(self._settings))
+            looks = looks + 1 if stuck else 0
             if looks >= _LOOKS and not done.is_set():
                 frame = sys._current_frames().get(threading.main_thread().ident or 0)
                 log.error(

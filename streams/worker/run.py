@@ -38,6 +38,8 @@ _MARKET_SECONDS = 1.0
 
 async def run_worker(settings: Settings) -> None:
     """Returns after SIGTERM or SIGINT. Raises UserError if it cannot start, or must not go on."""
+    for note in settings.spread.notes():
+        log.warning("settings", extra={"note": note})
     counts = await ensure_topics(settings)
     context, topics = new_context(settings, counts), Topics(settings.prefix)
     async with contextlib.AsyncExitStack() as stack:

@@ -54,5 +54,14 @@ def test_the_address_that_kubernetes_gives_a_service_is_no_port_setting(config, 
     assert (load_settings().port, load_settings(config).port) == (None, 7000)
 
 
+def test_a_retired_key_loads_with_a_note(config, capsys):
+    load_settings()
+    assert capsys.readouterr().err == ""
+    config.write_text("[spread]\nscale_power = 0.4\nnoise_bp = 2.0")
+    assert load_settings(config).spread.noise_bp == 2
+    (note,) = capsys.readouterr().err.splitlines()
+    assert "scale_power" in note
+
+
 def test_printing_the_settings_shows_no_secret():
     assert "hunter2" not in repr(load_settings(redis="redis://:hunter2@127.0.0.1", kafka_password="hunter2"))
