@@ -12,7 +12,6 @@ from streams.kafka.connection import producer
 from streams.kafka.topics import Topics
 from streams.publishing.publisher import open_publisher
 from streams.settings import Settings
-from tests.commands import refusal, run
 from tests.servers import KafkaServer
 from tests.topic_io import read_all
 
@@ -48,6 +47,12 @@ def publish(settings, *arguments):
     )
     assert result.exit_code == 0, result.output
     return result.stdout
+
+
+def refusal(broker, *arguments):
+    result = CliRunner().invoke(main, ["publish", "--broker", broker, *map(str, arguments)])
+    assert isinstance(result.exception, SystemExit) and result.stderr.count("Error: ") == 1, result.output
+    return result.stderr
 
 
 def by_partition(settings):
@@ -109,13 +114,13 @@ def test_rejected_rows_are_counted_and_listed(settings, files, tmp_path):
 
 def test_a_missing_file_or_column_is_one_clear_message(broker, tmp_path):
     trades = tmp_path / "trades.csv"
-    assert str(trades) in refusal(run("publish", "--broker", broker, "--trades", trades))
+    assert str(trades) in refusal(broker, "--trades", trades)
     trades.write_text("cusip,date\nACME02,2024-03-04\n")
-    assert "price" in refusal(run("publish", "--broker", broker, "--trades", trades))
+    assert "price" in refusal(broker, "--trades", trades)
 
 
 def test_an_unreachable_broker_is_one_clear_message(closed_address, files):
-    assert closed_address in refusal(run("publish", "--broker", closed_address, *files))
+    assert closed_address in refusal(closed_address, *files)
 
 
 @pytest.mark.kafka
