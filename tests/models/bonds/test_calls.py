@@ -7,7 +7,9 @@ from models.bonds.table import BondTable
 from models.bonds.terms import terms_of
 from models.bonds.yields import prices_at, prices_from_yields
 from models.days import to_day
-from tests.models.builders import DAY, bond
+from models.estimator import Estimator
+from models.settings import ModelSettings
+from tests.models.builders import DAY, bond, ladder, prints_of, quote, trades_at
 
 CALL, MATURITY = to_day("2026-07-15"), to_day("2031-07-15")
 SETTLES = settlement_day(DAY)
@@ -74,3 +76,36 @@ def test_a_quoted_yield_gives_a_price_only_where_the_payments_are_known():
     assert prices_from_yields(*quoted, to_worst=False) == pytest.approx(
         [long, long, np.nan, np.nan], nan_ok=True
     )
+
+
+def estimate(bonds, trades):
+    estimator, table = Estimator(ModelSettings(tenors=(3,))), BondTable(bonds)
+    found = estimator.step(DAY, prints_of(trades), table, quote(), lambda _: None)
+    return found, estimator.price(found.states * len(bonds), table, np.arange(len(bonds)), DAY, quote())
+
+
+@pytest.mark.parametrize(
+    ("coupon", "ending"),
+    [(2, lambda end: {"reset_date": end}), (10, lambda end: {"call_date": end, "call_price": 100})],
+    ids=["reset", "call"],
+)
+def test_bonds_priced_to_an_early_date_give_that_spread_and_are_priced_back(coupon, ending):
+    years = (2026, 2027, 2028)
+    trades = trades_at([bond(str(year), coupon=coupon, maturity=f"{year}-07-15") for year in years], 150)
+    bonds = [
+        bond(str(year), coupon=coupon, maturity=f"{year + 3}-07-15", **ending(to_day(f"{year}-07-15")))
+        for year in years
+    ]
+    found, fair = estimate(bonds, trades)
+    assert found.marks["z_bp"] == pytest.approx(150)
+    assert found.lower_bp < 150 < found.upper_bp
+    assert fair.price == pytest.approx(prints_of(trades)["price"], abs=0.5)
+
+
+def test_a_fair_price_is_held_down_by_a_call_that_is_open():
+    bullets = ladder("ACME")
+    _, fair = estimate(
+        [*bullets, bond(coupon=9, call_date=DAY - 100, call_price=102)], trades_at(bullets, 150)
+    )
+    assert 102 < fair.price[-1] < 102.3  # the call price, and a month of its high coupon
+    assert fair.upper[-1] < 103
