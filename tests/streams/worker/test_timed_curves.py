@@ -5,20 +5,23 @@ import random
 from types import SimpleNamespace
 
 import msgspec
+import numpy as np
 import orjson
 import pytest
 from msgspec.structs import replace
 
+from models.bonds.table import BondTable
 from models.days import iso
 from models.simulation.market import Market
 from models.treasury.history import TreasuryHistory
 from state.applied_curves import FLOOR_FIELD
+from state.engine import Engine
 from state.storage.redis_store import PartitionStore, Stored
 from state.storage.stamp import Incompatible
 from streams.messages.treasury import treasury_message
 from streams.redis_connection import connect
 from streams.worker.reference_feed import ReferenceFeed, TreasuryChecker
-from tests.feeds import assert_same_curves, bond_message, clean_curves, feed_messages, standing
+from tests.feeds import bond_message, feed_messages, standing
 from tests.small_market import BONDS, DATES, DAYS, curve, five_year, said, trades
 from tests.streams.worker.pipeline import Pipeline
 from tests.workers import until
@@ -109,9 +112,17 @@ def test_the_stream_equals_fit_whatever_the_order_of_curves_and_prints(seed, mod
             pipeline.step(key)
     pipeline.close(days[-1].day)
     pipeline.run()
-    history = TreasuryHistory(quotes)
-    fitted = [SimpleNamespace(day=d.day, prints=d.prints, treasury=history.on(d.day, 10)) for d in days]
-    assert_same_curves(pipeline.out["spreads"], clean_curves(pipeline.settings, market.bonds, fitted))
+    history, table, kept = TreasuryHistory(quotes), BondTable(market.bonds), standing(pipeline.out["spreads"])
+    engine = Engine(pipeline.settings.for_model(), pipeline.settings.alerts)
+    for today in days:
+        found = engine.run(today.day, today.prints, table, history.on(today.day, 10))
+        for i, issuer in enumerate(found.issuers):
+            message = kept.pop((issuer, iso(today.day)))
+            assert message["status"] != "provisional"
+            assert message["treasury_date"] == iso(found.treasury[i].day)
+            for name in "spread_bp", "lower_bp", "upper_bp":
+                np.testing.assert_allclose(np.array(message[name], float), getattr(found, name)[i], 0, 1e-6)
+    assert not kept
     assert pipeline.out["rejects"] == []
 
 
