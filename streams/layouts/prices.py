@@ -150,9 +150,9 @@ class Prices:
             for ours, theirs in _AS_YIELDS.items()
             if ours in self._table and theirs in self._table.layout.headers
         ]
-        if flags:
-            doubt += f" If they are yields, give {' '.join(flags)}."
-        if name == "fraction" or len(look.stems) >= _MANY_ISSUERS:
+        doubt += f" If they are yields, give {' '.join(flags)}." if flags else " Are they yields?"
+        # Among the yields of many issuers few are above 20, but failed issuers traded higher before.
+        if name == "fraction" or (len(look.stems) >= _MANY_ISSUERS and look.count > 0.95 * self._count):
             raise UserError(f"{doubt} Give --price-per 100 if they are right.")
         self._table.audit.note(doubt)
 

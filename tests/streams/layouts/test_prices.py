@@ -134,3 +134,8 @@ def test_the_advice_for_quotes_that_look_like_yields_names_both_sides(files, bon
 def test_yields_with_no_rows_are_an_empty_file(files, bonds):
     with pytest.raises(UserError, match="no rows under the header"):
         files.trades(table("price,yield"), bonds=bonds)
+
+
+def test_many_issuers_that_fall_to_a_few_cents_are_read(files):
+    rows = "".join(f"ISSUE{n}AA,2023-09-13,{price}\n" for n in range(6) for price in (60, 9, 4))
+    assert len(files.trades(table("price") + rows).value) == 18
