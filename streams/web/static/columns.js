@@ -43,7 +43,8 @@ const issuer = {
   value: (row) => row.issuer.toLowerCase(),
   content: () => [element("a", { dir: "auto" }), span("tier", "")],
   draw({ children: [link, tag] }, row) {
-    show(tag, tier(row) ?? "", "tier");
+    show(tag, tier(row)?.slice(0, 3) ?? "", "tier");
+    tag.title = `The curve of ${row.seniority} debt`;
     show(link, row.issuer);
     link.title = row.issuer;
     link.href = issuerLink(row.issuer);

@@ -2,7 +2,7 @@
 
 import { byId, element, figure, fill, span } from "./dom.js";
 import { isOpen } from "./feed.js";
-import { bp, direction, number, signed, years } from "./format.js";
+import { bp, direction, number, signed, whole, years } from "./format.js";
 
 function median(values) {
   const sorted = Float64Array.from(values).sort();
@@ -10,10 +10,10 @@ function median(values) {
 }
 
 function indexFigures(index) {
-  const change = (days) => span(direction(index[`change_${days}d_bp`], 0.05), signed(index[`change_${days}d_bp`]));
+  const { change_1d_bp: day, change_20d_bp: month } = index;
   return [
     figure("Index 5y", bp(index.spread_bp), "bp"),
-    figure("Index Δ 1d / 20d", element("span", {}, change(1), span("faint", " / "), change(20))),
+    figure("Index Δ 1d", span(direction(day, 0.05), signed(day)), month == null ? "bp" : `20d ${whole(month)}`),
   ];
 }
 
