@@ -13,12 +13,10 @@ from models.simulation.issuance import issue_bonds, mix_terms
 from models.simulation.issuers import FAILING_ROW, MAX_ISSUERS, invent_issuers
 from models.simulation.rates import Rates
 from models.simulation.reporting import Reporting
-from models.simulation.script import Event, Jump, RateMove, Script
+from models.simulation.script import Event, Jump, Script
 from models.simulation.stocks import Stocks
 from models.simulation.trading import Trading, add_strays
 from models.treasury.quote import TreasuryQuote
-
-__all__ = ["START", "TENORS", "Jump", "Market", "RateMove", "SimulatedDay"]
 
 START = to_day("2024-01-02")
 TENORS = (1.0, 2.0, 3.0, 5.0, 7.0, 10.0, 20.0, 30.0)
