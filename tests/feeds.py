@@ -43,10 +43,10 @@ def bond_message(bond):
     return orjson.dumps(bond_fields(bond))
 
 
-def clean_curves(settings, bonds, days):
-    """Spreads by issuer and date, from one forward pass over the live prints."""
+def clean_curves(settings, bonds, days, quotes=None):
+    """Spreads by issuer and date, from one pass over the live prints, on `quotes` or the days' own curves."""
     engine, table, curves = Engine(settings.for_model(), settings.alerts), BondTable(bonds), {}
-    history = TreasuryHistory(quote for today in days for quote in (*today.timed_curves, today.treasury))
+    history = TreasuryHistory(quotes or [q for today in days for q in (*today.timed_curves, today.treasury)])
     for today in days:
         found = engine.run(
             today.day, today.prints, table, history.on(today.day, settings.treasury_max_age_days)

@@ -100,11 +100,10 @@ class Cluster:
 
     def misplace_fetch(self):
         """The consumer skips records, or gives some again."""
-        key = self.rng.choice(self.keys)
-        positions = self._placed[key].positions
-        if key in positions:
-            positions[key] = max(positions[key] + self.rng.choice([-9, -2, 1, 4]), 0)
-            self.faults["fetch lost or repeated"] += 1
+        worker = self._placed[self.rng.choice(self.keys)]
+        for key, position in sorted(worker.positions.items()):
+            worker.positions[key] = self.rng.choice([max(position - 9, 0), worker.end_offset(key)])
+        self.faults["fetches lost or repeated"] += 1
 
     def _spring(self, point, error):
         """Work until a commit reaches the point. False if none does."""

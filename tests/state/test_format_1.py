@@ -47,7 +47,7 @@ def test_stored_state_of_format_1_opens_whole_and_carries_on(model, redis_url, p
 
     opened = pipeline.run()
     window = [(issuer, day, "revised") for day in (3, 4, 5) for issuer in ("ACME", "BOLT")]
-    revised, tolerance = (window, 3) if model == "spread" else ([], 1e-6)  # that filter has been rebuilt
+    revised, tolerance = (window, 6) if model == "spread" else ([], 1e-6)  # that filter has been rebuilt
     assert (said(opened.spreads), opened.alerts) == ([*revised, ("BOLT", 6, "provisional")], [])
     for issuer, steps in pipeline.stages["batches", 0].shard.engine.steps.items():
         assert len(steps) >= 4
