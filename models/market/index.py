@@ -17,9 +17,9 @@ ALL = "all"
 LEVELS = ("level:0-100", "level:100-300", "level:300-1000", "level:1000+")
 FEWEST = 5  # issuers: with fewer, two that err alike could pass for the market
 _LEVEL_BOUNDS = to_log(np.array([100.0, 300.0, 1000.0]))
-_CUTOFF = 6.0  # median deviations from the median, at which an issuer has lost all weight
+_CUTOFF = 12.0  # median deviations from the median, at which an issuer has lost all weight
 _LEAST_DEVIATION = 0.1  # of the one expected, so that a few which agree exactly do not silence the rest
-_DOUBT = 4.0  # a group's own move counts half when its square is this many times its error's
+_NORMAL = 1.4826  # standard deviations in a median deviation
 
 
 class Members(NamedTuple):
@@ -107,7 +107,7 @@ def _biweight(moves: Floats, variances: Floats) -> tuple[float, float]:
     scale = max(median(distance), _LEAST_DEVIATION)
     weights = np.maximum(1 - (distance / (_CUTOFF * scale)) ** 2, 0) ** 2 / variances
     total = float(weights.sum())
-    return float((weights * moves).sum()) / total, (1.4826 * scale) ** 2 / total
+    return float((weights * moves).sum()) / total, (_NORMAL * scale) ** 2 / total
 
 
 def _own_moves(moves: Floats, variances: Floats, groups: Ints, count: int) -> Floats:
@@ -116,7 +116,7 @@ def _own_moves(moves: Floats, variances: Floats, groups: Ints, count: int) -> Fl
     for group in np.flatnonzero(np.bincount(groups[groups >= 0], minlength=count) >= FEWEST):
         members = groups == group
         move, variance = _biweight(moves[members], variances[members])
-        own[group] = move**3 / (move**2 + _DOUBT * variance)
+        own[group] = move**3 / (move**2 + variance)
     return own
 
 

@@ -8,7 +8,7 @@ from models.arrays import Floats, Ints
 from models.bonds.calendar import trading_index
 from models.day_estimates import default_probability
 from models.log_spread import to_bp, to_log
-from models.market.market import Market, carry
+from models.market.market import Market, carry, tenor_shares
 from models.settings import ModelSettings
 
 MARKED = ("spread_bp", "lower_bp", "upper_bp", "risk", "default_probability")
@@ -32,7 +32,7 @@ def marks(market: Market, settings: ModelSettings, mark_days: int) -> Marks:
     )
     rows, tenors = np.array(quiet, np.int64), np.array(settings.tenors, np.float64)
     last, carried = market.curves[rows], carry(market, rows, market.day)
-    move, reach = carried.move[:, None], _BAND * np.sqrt(carried.variance)[:, None]
+    move, reach = np.outer(carried.move, tenor_shares(market)), _BAND * np.sqrt(carried.variance)[:, None]
     y = to_log(last["spread_bp"])
     spread = to_bp(y + move)
     lower = to_bp(y + move - np.hypot(y - to_log(last["lower_bp"]), reach))

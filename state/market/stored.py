@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from models.days import NO_DAY
-from models.market.market import Market, carry
+from models.market.market import Market, price_carry
 from state.alerts.market_levels import MarketLevels
 from state.storage.encoding import compress, decompress, pack
 from state.storage.redis_store import Changes, Client, PartitionStore
@@ -108,7 +108,11 @@ def decode_levels(value: bytes | None) -> Levels:
 
 def encode_carries(market: Market) -> bytes:
     quiet = np.flatnonzero(market.issuers["day"] < market.day)
-    names, carried, rows = list(market.rows), carry(market, quiet, market.day), np.empty(len(quiet), _CARRY)
+    names, carried, rows = (
+        list(market.rows),
+        price_carry(market, quiet, market.day),
+        np.empty(len(quiet), _CARRY),
+    )
     rows["last_traded"], rows["move"], rows["variance"] = (
         market.issuers["day"][quiet],
         carried.move,

@@ -14,7 +14,7 @@ from state.storage.encoding import pack
 _NEVER = 2**31 - 1
 _SLICE = 4000  # issuer-days at a time, so that prints are not kept waiting
 _LEAST_COST = 200  # of a day, in issuers
-_Checkpoint = tuple[bytes, bytes, list[str], list[str], dict[str, float], int, int, float, float]
+_Checkpoint = tuple[bytes, bytes, bytes, list[str], list[str], dict[str, float], int, int, float, float]
 
 
 @dataclass(frozen=True, slots=True)
@@ -113,19 +113,20 @@ class Window:
 
 def _encode(market: Market) -> bytes:
     return pack((
-        market.issuers.tobytes(), market.curves.tobytes(), list(market.rows), list(market.sectors),
-        market.levels, market.day, market.told, market.scatter, market.volatility,
+        market.issuers.tobytes(), market.curves.tobytes(), market.comoves.tobytes(), list(market.rows),
+        list(market.sectors), market.levels, market.day, market.told, market.scatter, market.volatility,
     ))  # fmt: skip
 
 
 def _decode(value: bytes, empty: Market) -> Market:
-    issuers, curves, names, sectors, levels, day, told, scatter, volatility = msgspec.msgpack.decode(
+    issuers, curves, comoves, names, sectors, levels, day, told, scatter, volatility = msgspec.msgpack.decode(
         value, type=_Checkpoint
     )
     return replace(
         empty,
         issuers=np.frombuffer(issuers, empty.issuers.dtype),
         curves=np.frombuffer(curves, empty.curves.dtype),
+        comoves=np.frombuffer(comoves, "<f8"),
         rows={name: row for row, name in enumerate(names)},
         sectors={name: number for number, name in enumerate(sectors)},
         levels=levels,

@@ -7,7 +7,7 @@ import polars as pl
 
 from models.bonds.bond import bond_key
 from models.bonds.table import BondTable
-from models.market.market import Market, carry
+from models.market.market import Market, price_carry
 from models.treasury.history import TreasuryHistory
 from state.engine import Engine
 
@@ -60,7 +60,7 @@ class PriceBook:
             rows = self._rows[asked]
             issuers = np.array([market.rows[self._bonds.bonds[row].issuer] for row in rows])
             prices = self._engine.estimator.price(
-                states, self._bonds, rows, day, quote, carry(market, issuers, day)
+                states, self._bonds, rows, day, quote, price_carry(market, issuers, day)
             )
             self._values[asked] = np.column_stack([prices.price, prices.lower, prices.upper])
             for index in np.array(asked)[np.isnan(prices.price)]:
