@@ -23,6 +23,7 @@ _LONG_MEMORY = 0.98  # what each new move leaves of an issuer's pace, and of how
 _SHORT_MEMORY = 0.8  # the same of the market's scatter and volatility, which change fast in a sell-off
 _USUAL_WEIGHT = 5.0  # in moves: that of what is assumed until moves have been seen
 _JUMP = 3.0  # deviations: a larger move is a jump, and teaches no more than this one
+_LOWEST_BP = -100.0  # below this a spread is an error, and in `to_log` one without bound
 
 ISSUER = np.dtype([
     ("day", "<i8"),  # of its last curve
@@ -61,7 +62,8 @@ def new_market(tenors: tuple[float, ...]) -> Market:
 
 def step(market: Market, today: Curves) -> Market:
     """The market at the end of a later day."""
-    after, y = _with_newcomers(market, today), to_log(today.rows["spread_bp"][:, market.five])
+    after, spreads = _with_newcomers(market, today), today.rows["spread_bp"][:, market.five]
+    y = to_log(np.where(spreads >= _LOWEST_BP, spreads, np.nan))
     issuers, curves = after.issuers, after.curves  # copies, which are filled in here
     traded = np.array([after.rows[issuer] for issuer in today.issuers], np.int64)
     elapsed = float(_days_since(market.day, today.day)) if market.rows else 0.0

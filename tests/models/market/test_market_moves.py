@@ -106,6 +106,13 @@ def test_bands_hold_for_issuers_of_unlike_sensitivity_and_pace(seed):
     assert 0.92 <= np.mean(held) <= 0.995
 
 
+def test_wild_curves_leave_every_mark_finite():
+    rng = np.random.default_rng(0)
+    wild = [{f"W{i}": rng.standard_cauchy() * 1e4 for i in range(14)} for _ in range(150)]
+    *_, last = run([crowd(3) | wild[0], *wild, {"W0": 100.0}])
+    assert np.isfinite(marks(last, SETTINGS, 200).curves).all()
+
+
 def test_marks_stop_after_the_set_silence():
     markets = run([crowd(6) | {"QUIET": 100.0}, *[crowd(6)] * 5])
     marked = ["QUIET" in five_year_marks(market, mark_days=3) for market in markets]
