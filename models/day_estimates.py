@@ -17,7 +17,6 @@ class DayEstimates:
     """Row i is issuer i, and a column is a tenor. NaN marks what is undefined."""
 
     day: int
-    treasury_day: int
     issuers: list[str]  # sorted: those with a usable print and a finite state
     states: list[State]
 
@@ -67,7 +66,6 @@ def day_estimates(
     marks["prints"] = observed.prints
     return DayEstimates(
         day=observed.day,
-        treasury_day=observed.treasury.day,
         issuers=observed.issuers,
         states=posteriors.states,
         spread_bp=posteriors.spread_bp,

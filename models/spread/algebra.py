@@ -37,6 +37,16 @@ def add_outer(matrix: Floats, v: Floats, weight: float, n: int) -> None:
 
 
 @routine
+def add_multiple(covariance: Floats, to: int, of: int, weight: float) -> None:
+    """Make it the covariance after x[to] += weight · x[of]."""
+    for i in range(len(covariance)):
+        covariance[to, i] += weight * covariance[of, i]
+    covariance[to, to] += weight * covariance[to, of]
+    for i in range(len(covariance)):
+        covariance[i, to] = covariance[to, i]
+
+
+@routine
 def zeros(n: int) -> Floats:
     out = np.empty(n)
     for i in range(n):

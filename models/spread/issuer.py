@@ -15,6 +15,7 @@ from models.spread.basis import CURVE, SHORT_END, basis
 from models.spread.learning import TAIL_ALLOWANCE, learn_bonds, learn_noise, learn_scales
 from models.spread.observation import (
     BP,
+    anchor,
     discount,
     lot_factor,
     observe,
@@ -22,7 +23,7 @@ from models.spread.observation import (
     write_effects,
     write_rates,
 )
-from models.spread.prior import PRIOR_ALPHA, Clock, advance, usual_shape, usual_variances, walk_variance
+from models.spread.prior import PRIOR_ALPHA, Clock, advance, usual_curve, usual_variances, walk_variance
 from models.spread.settings import Parameters
 from models.spread.state import CORE, Belief, pack, roster, unpack
 from models.spread.stories import explain
@@ -60,6 +61,7 @@ def step_issuer(
     about, passes = prior.mean, 0
     while True:
         seen = observe(prior.header, rows, terms, traded, flows, about, p)
+        anchor(prior, seen)
         belief, fit, log_evidence = explain(prior, seen, clock.elapsed, p)
         reshaped = 0.0
         for k in range(1, CURVE):
@@ -97,10 +99,9 @@ def _blank(terms: Records, traded: Records, p: Parameters) -> Floats:
     for k in range(CURVE):
         for j in range(count):
             state[at.PIVOT + k] += phi[j, k] / count
-    shape = usual_shape(centre - dot(usual_shape(centre, p), state[at.PIVOT :], CURVE), p)
+    curve = usual_curve(centre, state[at.PIVOT :], p)
     for k in range(CURVE):
-        state[at.HEADER + k] = shape[k]
-    state[at.HEADER] += centre - dot(shape, state[at.PIVOT :], CURVE)
+        state[at.HEADER + k] = curve[k]
     state[at.ALPHA] = state[at.GAMMA] = PRIOR_ALPHA
     state[at.PACE] = state[at.SCATTER] = 1.0
     return state

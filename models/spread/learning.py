@@ -11,6 +11,7 @@ from models.spread import state as at
 from models.spread.algebra import add_outer
 from models.spread.basis import CURVE
 from models.spread.observation import BP, Observations, lot_factor, round_lot_noise
+from models.spread.prior import shares
 from models.spread.settings import Parameters
 from models.spread.state import LOOSE, Belief, offset_of
 from models.spread.update import Fit, predict
@@ -69,13 +70,13 @@ def learn_scales(belief: Belief, prior: Belief, seen: Observations, walked: floa
 @routine
 def learn_bonds(belief: Belief, fit: Fit, seen: Observations, traded: Records, p: Parameters) -> None:
     header, bonds, mean, covariance = belief
-    repricing = np.empty(len(mean))
+    share, repricing = shares(belief), np.empty(len(mean))
     for j in range(len(traded)):
         bond, today, r = bonds[seen.row[j]], traded[j], fit.residual[j]
         # A print far from the others may be the bond's lasting price. The fewer it had before, the likelier
         # that those were the strays, and what they did to the rest of the belief is in doubt as well.
         slot, past = int(bond[at.SLOT]), bond[at.SEEN]
-        doubt = fit.stray[j] * r * r * max(0.8 / (1 + past) ** 2, 0.01)
+        doubt = fit.stray[j] * r * r * max(2 * past / (1 + past) ** 3, 0.01)
         if slot == LOOSE:
             gain = bond[at.VARIANCE] / (fit.variance[j] + 1 / fit.precision[j])
             bond[at.OFFSET] += gain * r
@@ -83,8 +84,10 @@ def learn_bonds(belief: Belief, fit: Fit, seen: Observations, traded: Records, p
         elif fit.stray[j] > 0.1:
             # Had all its prints been 1 higher, the mean would gain e − P·e / τ², with e its offset's axis.
             tau2 = max(header[at.SCATTER] * bond[at.USUAL], covariance[slot, slot])
+            undone = 1 / max(past, 1.0)
             for i in range(len(mean)):
-                repricing[i] = (i == slot) - min(past, 1 / max(past, 1.0)) * covariance[slot, i] / tau2
+                repricing[i] = -undone * covariance[slot, i] / tau2
+            repricing[slot] += undone + (1 - undone) * (1 - share[slot])
             add_outer(covariance, repricing, doubt, len(mean))
 
         # A few large trades make most of the volume, so the usual print is well under the mean size.

@@ -12,11 +12,11 @@ from models.compiled import routine
 from models.days import NO_DAY
 from models.log_spread import bp_per_log, to_bp, to_log
 from models.spread import state as at
-from models.spread.algebra import dot
+from models.spread.algebra import add_multiple, dot
 from models.spread.basis import CURVE, basis
 from models.spread.prior import PER_BP, retail_share
 from models.spread.settings import Parameters
-from models.spread.state import CORE
+from models.spread.state import CORE, LOOSE, Belief
 
 BP = 1e-4
 TRADED = np.dtype(  # columns of `BondDays` as records, which kernels can read
@@ -72,6 +72,22 @@ def observe(
         # The mid starts from the median of the last five prints, which is wrong only if most of them are.
         stray_chance[j] = min(p["stray_chance"] * lot / 2, 0.5) ** min((bond["prints"] + 1) // 2, 3.0)
     return Observations(rows, h, y, noise, stray_chance)
+
+
+@routine
+def anchor(belief: Belief, seen: Observations) -> None:
+    """Keep what is known of each bond's own spread as its h changes: u ← u − Δhᵀ(c − ĉ).
+
+    h shifts with the very price that it explains. Taken as news of the shape, that would bend the unseen part
+    of the curve a little further every day.
+    """
+    for j in range(len(seen.y)):
+        bond = belief.bonds[seen.row[j]]
+        slot, traded_before = int(bond[at.SLOT]), bond[at.SEEN] > 0 and bond[at.LOADING] > 0
+        for k in range(CURVE):
+            if traded_before and slot != LOOSE:
+                add_multiple(belief.covariance, slot, k, bond[at.LOADING + k] - seen.h[j, k])
+            bond[at.LOADING + k] = seen.h[j, k]
 
 
 @routine

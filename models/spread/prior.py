@@ -14,14 +14,14 @@ from models.bonds.schedule import DAYS_A_YEAR
 from models.compiled import routine
 from models.log_spread import SHIFT_BP, to_log
 from models.spread import state as at
-from models.spread.algebra import add_outer, dot, zeros
+from models.spread.algebra import add_multiple, add_outer, dot, zeros
 from models.spread.basis import CURVE, FIVE_YEARS, SHORT_END, SLOPE, SMOOTH
 from models.spread.settings import Parameters
 from models.spread.state import CORE, LOOSE, Belief
 
 PER_BP = 1 / (120 + SHIFT_BP)  # turns a setting in bp into a deviation of y
 PRIOR_ALPHA = 2.5  # σ² starts at 1, with the weight of five observations
-_SHAPE_DAYS, _OFFSET_DAYS = 600.0, 300.0  # over which a curve returns to the usual shape, and a bond to it
+_SHAPE_DAYS, _OFFSET_DAYS = 400.0, 300.0  # over which a curve returns to the usual shape, and a bond to it
 _PACE_KEPT, _RECENT_KEPT = 0.98, 0.9  # each day
 
 # The usual curve at five levels. It is humped in high yield, and inverts in distress.
@@ -33,7 +33,7 @@ _DRIFTS = np.array([1.0, 1.0, 1.3, 1.6, 1.9])  # of the level, in units of `leve
 
 # Mean and deviation of the effects from RETAIL to LAG, for each unit of h. See `write_effects`.
 _EFFECTS = np.array([(0.11, 0.16), (0.0, 0.2), (0.5, 0.4), (-0.35, 0.3), (0.25, 0.2), (0.2, 0.1)])
-_COUPON_DEVIATION, _RETAIL_OFFSET = 0.01, 0.15
+_COUPON_DEVIATION, _RETAIL_OFFSET = 0.01, 0.18
 
 
 class Clock(NamedTuple):
@@ -59,14 +59,33 @@ def _at_level(level: float, values: Floats) -> float:
 
 
 @routine
+def _usual(level: float, p: Parameters) -> tuple[float, float]:
+    """The usual weights of SLOPE and SHORT_END. `steepness` scales those that make a curve rise."""
+    slope, short_end = _at_level(level, _SLOPES), _at_level(level, _SHORT_ENDS)
+    rising = p["steepness"] / _SLOPES[1]
+    return slope * (rising if slope > 0 else 1.0), short_end * (rising if short_end < 0 else 1.0)
+
+
+@routine
 def usual_shape(level: float, p: Parameters) -> Floats:
     """The usual curve less its level."""
-    slope, short_end, shape = _at_level(level, _SLOPES), _at_level(level, _SHORT_ENDS), np.empty(CURVE)
-    rising = p["steepness"] / _SLOPES[1]
+    (slope, short_end), shape = _usual(level, p), np.empty(CURVE)
     for k in range(CURVE):
-        shape[k] = (max(slope, 0.0) * rising + min(slope, 0.0)) * SLOPE[k]
-        shape[k] += (min(short_end, 0.0) * rising + max(short_end, 0.0)) * SHORT_END[k]
+        shape[k] = slope * SLOPE[k] + short_end * SHORT_END[k]
     return shape
+
+
+@routine
+def usual_curve(y: float, pivot: Floats, p: Parameters) -> Floats:
+    """The usual curve whose value at the pivot is y."""
+    slope, short_end = dot(SLOPE, pivot, CURVE), dot(SHORT_END, pivot, CURVE)
+    level = y
+    for _ in range(8):
+        a, b = _usual(level, p)
+        level += 0.75 * (y - a * slope - b * short_end - level)
+    curve = usual_shape(level, p)
+    curve[0] += y - dot(curve, pivot, CURVE)
+    return curve
 
 
 @routine
@@ -133,22 +152,56 @@ def advance(belief: Belief, clock: Clock, move: float, variance: float, p: Param
         clock.rate_age,
     )
 
-    move_level(belief, move, variance, 0.0, p)
+    offset_kept = math.exp(-days / _OFFSET_DAYS)
     drift = days * header[at.GAMMA] / header[at.ALPHA] * (p["offset_drift_bp"] / p["offset_bp"]) ** 2
-    revert(belief, math.exp(-days / _SHAPE_DAYS - variance), math.exp(-days / _OFFSET_DAYS), drift, p)
+    shared = _drift_apart(belief, max(drift - (1 - offset_kept**2) * header[at.SCATTER], 0.0))
+    move_level(belief, move, variance + shared, 0.0, p)
+    revert(belief, math.exp(-days / _SHAPE_DAYS - variance), offset_kept, p)
+
+
+@routine
+def shares(belief: Belief) -> Floats:
+    """Each joint offset's share in the issuer's level, by slot. What all its bonds do, the level does."""
+    share, total = zeros(len(belief.mean)), 1e-300
+    for i in range(len(belief.bonds)):
+        bond = belief.bonds[i]
+        if bond[at.SLOT] != LOOSE:
+            share[int(bond[at.SLOT])] = bond[at.SEEN] / bond[at.USUAL]
+            total += bond[at.SEEN] / bond[at.USUAL]
+    for i in range(len(share)):
+        share[i] /= total
+    return share
+
+
+@routine
+def _drift_apart(belief: Belief, drift: float) -> float:
+    """Each bond moves by `drift` times its usual variance. Returns the variance of their mean move."""
+    _, bonds, mean, covariance = belief
+    share, own, shared = shares(belief), zeros(len(mean)), 0.0
+    for i in range(len(bonds)):
+        slot, gained = int(bonds[i, at.SLOT]), drift * bonds[i, at.USUAL]
+        if slot == LOOSE:
+            bonds[i, at.VARIANCE] += gained
+        else:
+            covariance[slot, slot] += gained
+            own[slot], shared = share[slot] * gained, shared + share[slot] ** 2 * gained
+    for i in range(CORE, len(mean)):  # the offsets keep only what differs from that mean
+        for j in range(CORE, len(mean)):
+            covariance[i, j] += shared - (own[i] + own[j])
+    return shared
 
 
 @routine
 def move_level(belief: Belief, move: float, variance: float, tilt_variance: float, p: Parameters) -> None:
     """The level moves, and the usual shape with it. A tilt turns the short end about the pivot."""
     header, _, mean, covariance = belief
-    level, reach = level_of(mean), move + math.copysign(0.05, move)
-    before, after = usual_shape(level, p), usual_shape(level + reach, p)
+    level, pivot, reach = level_of(mean), header[at.PIVOT :], math.copysign(0.02, move)
+    start = level + dot(usual_shape(level, p), pivot, CURVE)
+    before, after = usual_curve(start - reach, pivot, p), usual_curve(start + move + reach, pivot, p)
     along, tilt = zeros(CORE), zeros(CORE)
     for k in range(CURVE):
-        along[k], tilt[k] = (after[k] - before[k]) / reach, SHORT_END[k]
-    along[0] += 1 - dot(along, header[at.PIVOT :], CURVE)
-    tilt[0] -= dot(tilt, header[at.PIVOT :], CURVE)
+        along[k], tilt[k] = (after[k] - before[k]) / (move + 2 * reach), SHORT_END[k]
+    tilt[0] -= dot(tilt, pivot, CURVE)
     along[at.MOVE] = tilt[at.TILT] = 1.0
     for k in range(CORE):
         mean[k] += move * along[k]
@@ -157,18 +210,17 @@ def move_level(belief: Belief, move: float, variance: float, tilt_variance: floa
 
 
 @routine
-def revert(belief: Belief, shape_kept: float, offset_kept: float, drift: float, p: Parameters) -> None:
-    """x ← kept·x + (1 − kept)·x₀ and P ← kept²·P + (1 − kept²)·P₀, for all but the curve at the pivot.
-
-    An offset gains at least `drift` times its usual variance.
-    """
+def revert(belief: Belief, shape_kept: float, offset_kept: float, p: Parameters) -> None:
+    """x ← kept·x + (1 − kept)·x₀ and P ← kept²·P + (1 − kept²)·P₀, for all but the bonds' mean spread."""
     header, bonds, mean, covariance = belief
     size, level, fresh = len(mean), level_of(mean), 1 - shape_kept**2
-    shape, kept = usual_shape(level, p), np.empty(size)
+    shape, kept, pivot = usual_shape(level, p), np.empty(size), shares(belief)
+    for k in range(CURVE):
+        pivot[k] = header[at.PIVOT + k]
     for i in range(size):
         kept[i] = offset_kept if i >= CORE else shape_kept if 0 < i < at.RATES else 1.0
 
-    _fold_pivot(belief, 1.0)
+    _fold(belief, pivot, 1.0)
     for i in range(size):
         mean[i] *= kept[i]
         for j in range(size):
@@ -177,8 +229,6 @@ def revert(belief: Belief, shape_kept: float, offset_kept: float, drift: float, 
         mean[i] += (1 - shape_kept) * shape[i]
         for j in range(1, i + 1):
             covariance[i, j] = covariance[j, i] = covariance[i, j] + fresh * shape_covariance(level, i, j, p)
-    _fold_pivot(belief, -1.0)
-
     mean[at.COUPON] += (1 - shape_kept) * p["coupon_bp"] * PER_BP
     covariance[at.COUPON, at.COUPON] += fresh * _COUPON_DEVIATION**2
     for k in range(at.RETAIL, at.RATES):
@@ -186,23 +236,19 @@ def revert(belief: Belief, shape_kept: float, offset_kept: float, drift: float, 
         covariance[k, k] += fresh * _EFFECTS[k - at.RETAIL, 1] ** 2
     for i in range(len(bonds)):
         slot = int(bonds[i, at.SLOT])
-        gained = max((1 - offset_kept**2) * header[at.SCATTER], drift) * bonds[i, at.USUAL]
+        gained = (1 - offset_kept**2) * header[at.SCATTER] * bonds[i, at.USUAL]
         if slot == LOOSE:
             bonds[i, at.OFFSET] *= offset_kept
             bonds[i, at.VARIANCE] = offset_kept**2 * bonds[i, at.VARIANCE] + gained
         else:
             covariance[slot, slot] += gained
+    _fold(belief, pivot, -1.0)
 
 
 @routine
-def _fold_pivot(belief: Belief, sign: float) -> None:
-    """Make c₀ stand for the curve's value at the pivot, or with a sign of −1 undo that."""
-    header, _, mean, covariance = belief
-    for k in range(1, CURVE):
-        weight = sign * header[at.PIVOT + k]
-        mean[0] += weight * mean[k]
-        for i in range(len(mean)):
-            covariance[0, i] += weight * covariance[k, i]
-        covariance[0, 0] += weight * covariance[0, k]
-        for i in range(1, len(mean)):
-            covariance[i, 0] = covariance[0, i]
+def _fold(belief: Belief, pivot: Floats, sign: float) -> None:
+    """Make c₀ stand for pivotᵀx, or with a sign of −1 undo that."""
+    for k in range(1, len(pivot)):
+        if pivot[k] != 0:
+            belief.mean[0] += sign * pivot[k] * belief.mean[k]
+            add_multiple(belief.covariance, 0, k, sign * pivot[k])

@@ -33,7 +33,9 @@ RATES, OTHER_RATES, MOVE, TILT, CORE = range(LAG + 1, LAG + 6)
 
 # A bond's row. SLOT is its place in the covariance, and SEEN a fading count of the days on which it traded.
 # USUAL is its offset's prior variance when SCATTER is 1, and PRINT_NOISE scales the noise of its usual print.
-KEY, MATURITY, PAYS, DATED, SLOT, SEEN, OFFSET, VARIANCE, USUAL, PRINT_NOISE, FIELDS = range(11)
+# LOADING is the curve's part of h when it last traded.
+KEY, MATURITY, PAYS, DATED, SLOT, SEEN, OFFSET, VARIANCE, USUAL, PRINT_NOISE, LOADING = range(11)
+FIELDS = LOADING + CURVE
 LOOSE = -1
 
 FIRST_BOND = HEADER + CORE
@@ -62,8 +64,9 @@ def roster(state: Floats, terms: Records, usual: Floats, day: int, days: int) ->
     while old < known or new < len(terms):
         start, bond = FIRST_BOND + old * FIELDS, bonds[count]
         if old == known or (new < len(terms) and terms[new]["key"] < state[start + KEY]):
+            for field in range(FIELDS):
+                bond[field] = 0.0
             bond[KEY], bond[SLOT], bond[VARIANCE] = terms[new]["key"], LOOSE, usual[new] * state[SCATTER]
-            bond[SEEN] = bond[PRINT_NOISE] = 0.0
             bond[OFFSET] = _offset_of_siblings(state, terms[new], day)
         else:
             for field in range(FIELDS):

@@ -76,12 +76,12 @@ def _tell(
     if days == 0:  # all is new, and the stories differ in how far the issuer's bonds scatter
         header[at.SCATTER] = _SCATTERS[story]
         move_level(belief, shift, 0.0, 0.0, p)
-        revert(belief, 0.0, 0.0, 0.0, p)
+        revert(belief, 0.0, 0.0, p)
         belief.covariance[0, 0] += 1.0
         return _SCATTER_CHANCES[story], 1.0
     jump_chance = min(p["jump_chance"] * days * activity(belief), _MOST_JUMP_CHANCE)
     if story == _ORDINARY:
-        return 1 - jump_chance, 0.0
+        return 1 - jump_chance / 2, 0.0  # the smaller half of jumps pass for ordinary days
     if story == _WILD_RATES:
         belief.covariance[at.RATES, at.RATES] += _WILD**2 / header[at.RATE_AGE]
         return _WILD_CHANCE, 0.0
@@ -89,7 +89,7 @@ def _tell(
     # The larger a jump, the less is left of the old shape and offsets.
     variance, disagreement = _JUMP_SCALE**2 + reach**2, (reach - abs(shift)) ** 2
     move_level(belief, shift, variance, _TILT**2 * variance + _LEAD**2 * disagreement, p)
-    revert(belief, math.exp(-variance), math.exp(-variance), 0.0, p)
+    revert(belief, math.exp(-variance), math.exp(-variance), p)
     # It is new, or the one that yesterday doubted. Its tail is thinner than a stray's, so one print alone
     # never moves a curve far. The ratio of its density to that of the Gaussian above corrects the evidence.
     rival = header[at.RIVAL]

@@ -50,7 +50,7 @@ def from_format_1(old: Floats) -> Floats:
 
     # What format 1 did not have starts from the prior.
     belief = Belief(header, bonds, np.zeros(len(jacobian)), np.zeros((len(jacobian), len(jacobian))))
-    revert(belief._replace(bonds=bonds[:0]), 0.0, 1.0, 0.0, p)
+    revert(belief._replace(bonds=bonds[:0]), 0.0, 1.0, p)
     carried, spread = jacobian.any(axis=1), jacobian @ covariance @ jacobian.T
     belief.mean[carried] = (jacobian @ mean)[carried]
     belief.mean[:CURVE] = PROJECTION @ y

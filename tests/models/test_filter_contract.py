@@ -189,5 +189,5 @@ def test_a_bond_priced_at_three_leaves_a_finite_state_and_a_distressed_spread(mo
 
 def test_a_stale_treasury_curve_makes_a_move_less_certain(model):
     fresh, stale = (step(model, trades_at(BONDS, 150), treasury=quote(day)) for day in (DAY, DAY - 3))
-    assert stale.treasury_day == DAY - 3
+    assert stale.treasury[0].day == DAY - 3
     assert (stale.move_sd_bp > fresh.move_sd_bp).all()

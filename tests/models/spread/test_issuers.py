@@ -2,8 +2,12 @@
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
+from models.bonds.calendar import add_trading_days
 from models.days import to_day
+from models.filter import Carry
+from models.log_spread import to_log
 from models.spread.state import BONDS
 from tests.models.builders import DAY, bond, ladder, prices_at, quote, trade
 from tests.models.spread.desk import LADDER, Desk
@@ -14,7 +18,7 @@ def test_a_thousand_bonds_keep_a_small_state_and_each_its_own_offset():
     spreads = 120 + np.random.default_rng(1).normal(0, 8, 1000)
     desk = Desk(bonds, calm_days=4, spread_bp=spreads)
     assert desk.state[BONDS] == 1000
-    assert desk.state.nbytes < 100_000
+    assert desk.state.nbytes < 150_000
     assert desk.spread == pytest.approx(120, abs=3)
     truth = prices_at(bonds, spreads, desk.day)
     error_bp = (desk.prices().price - truth) / (truth - prices_at(bonds, spreads + 1, desk.day))
@@ -68,3 +72,47 @@ def test_a_state_read_from_bytes_gives_the_same_result():
     expected = desk.peek(trades).states[0]
     desk.state = np.frombuffer(desk.state.tobytes())
     assert np.array_equal(desk.peek(trades).states[0], expected)
+
+
+def test_a_tenor_is_extrapolated_only_outside_the_maturities_that_have_traded():
+    desk = Desk(LADDER[1:6], calm_days=1)
+    desk.feed(desk.at(120, LADDER[3:4]))
+    assert desk.last.extrapolated[0].tolist() == [True, True, False, False, False, False, True, True]
+
+
+def test_only_bonds_can_take_a_spread_below_zero():
+    assert Desk(LADDER[-2:], calm_days=3, spread_bp=15).last.spread_bp.min() == 0
+    assert Desk(calm_days=3, spread_bp=-15).last.spread_bp == pytest.approx(-15, abs=5)
+
+
+def test_the_gap_to_subordinated_bonds_is_learnt_and_leaves_the_curve_senior():
+    juniors = [bond(f"S{y}", maturity=DAY + 365 * y, seniority="subordinated") for y in (4, 6, 9, 15)]
+    desk = Desk(LADDER + juniors, calm_days=0)
+    desk.feed(desk.at(np.r_[np.full(8, 120), np.full(3, 240)], desk.bonds[:-1]))
+    assert (desk.spread, desk.last.tier[0]) == (pytest.approx(120, abs=8), 0)
+    assert desk.prices().price[-1] == pytest.approx(prices_at(juniors[-1:], 240, desk.day)[0], abs=1.5)
+
+
+def test_an_issuer_with_only_secured_bonds_gets_their_curve():
+    desk = Desk([replace(b, seniority="secured") for b in LADDER], calm_days=3, spread_bp=300)
+    assert (desk.spread, desk.last.tier[0]) == (pytest.approx(300, abs=10), 1)
+
+
+def test_a_new_bond_starts_near_those_most_like_it():
+    notes = [bond(f"N{i}", coupon=2.5, maturity=DAY + 2000 + 30 * i, dated_date=DAY - 900) for i in range(4)]
+    others = [bond(f"B{i}", coupon=2.5, maturity=DAY + 900 * i, dated_date=DAY - 3000) for i in range(1, 9)]
+    desk = Desk(others + notes, calm_days=0)
+    for _ in range(5):
+        desk.feed(desk.at(np.r_[np.full(8, 120), np.full(3, 160)], desk.bonds[:-1]))
+    assert desk.prices().price[-1] == pytest.approx(prices_at(notes[-1:], 160, desk.day)[0], abs=0.5)
+
+
+def test_the_market_s_move_carries_a_price_and_sets_its_band():
+    desk, rows = Desk(), np.arange(2, 6)
+    day, move = add_trading_days(desk.day, 10), np.full(4, to_log(240.0) - to_log(120.0))
+    tight, loose = (
+        desk.estimator.price([desk.state] * 4, desk.table, rows, day, quote(day), Carry(move, np.full(4, v)))
+        for v in (0.02**2, 0.1**2)
+    )
+    assert tight.price == pytest.approx(prices_at(LADDER[2:6], 240, day), abs=1.2)
+    assert (loose.upper - loose.lower > 2 * (tight.upper - tight.lower)).all()

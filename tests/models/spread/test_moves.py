@@ -119,3 +119,11 @@ def test_a_day_of_wrong_prices_leaves_no_trace():
     desk.feed([trade(bond.cusip, 9.7, day=desk.day) for bond in LADDER])
     desk.feed(desk.at(120))
     assert desk.last.spread_bp[0] == pytest.approx(120, abs=15)
+
+
+def test_an_only_bond_s_slide_is_all_the_curve_s():
+    desk = Desk(LADDER[3:4])
+    before = desk.spread
+    for spread_bp in [*range(122, 240, 2), 240, 240]:
+        desk.feed(desk.at(spread_bp))
+    assert desk.spread - before == pytest.approx(120, abs=5)
