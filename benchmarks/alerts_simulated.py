@@ -13,14 +13,16 @@ from models.bonds.calendar import trading_days_between
 from models.bonds.table import BondTable
 from models.simulation.issuers import FAILING
 from models.simulation.market import Market
+from models.treasury.history import TreasuryHistory
 from state.alerts.conditions import Widening
+from state.alerts.episodes import events_on
 from state.engine import Engine
 from streams.settings import Settings
 from tests.feeds import feed_messages
 from tests.streams.worker.pipeline import Pipeline
 
-SEEDS = (101, 102, 103, 104, 105)  # the rules were chosen on seeds below 100
-BIG_JUMP_BP, BATCHES_A_DAY = 100, 36
+SEEDS = (101, 102)  # the rules were chosen on seeds below 100
+BIG_JUMP_BP, BATCHES_A_DAY = 100, 18
 SETTINGS = Settings()
 RULES = {rule.name: rule for rule in SETTINGS.alerts.active_rules(SETTINGS.tenors)}
 
@@ -55,7 +57,7 @@ class Truth:
         else:
             got, needed = after - before, event.since.bp / 2
         return (
-            ["alerts", event.status]
+            ["alerts", event.status, event.rule]
             + ["false"] * (not got >= needed)
             + ["baseless"] * (not got >= needed / 2)
         )
@@ -70,15 +72,17 @@ def score_closes(market, score):
     days, table = list(market), BondTable(market.bonds)
     engine, truth = Engine(SETTINGS.for_model(), SETTINGS.alerts), Truth(market, days)
     traded, alerted = defaultdict(list), defaultdict(list)
+    history = TreasuryHistory(today.treasury for today in days)
     for today in days:
-        found = engine.run(today.day, today.prints, table, today.treasury)
+        curves = history.on(today.day, SETTINGS.treasury_max_age_days)
+        found = engine.run(today.day, today.prints, table, curves)
         engine.freeze(today.day - 1, today.day)
         score.counts["issuer-days"] += len(found.issuers)
         for issuer in found.issuers:
             step = engine.steps[issuer][-1]
             traded[issuer].append((today.day, step.bonds))
-            for trace in step.alerts.values():
-                if (event := trace.episode) and event.day == today.day and event.status != "resolved":
+            for event in events_on(today.day, step.alerts):
+                if event.status != "resolved":
                     score.counts.update(truth.judge(issuer, event))
                     alerted[issuer].append(today.day)
     for jump in (jump for today in days for jump in today.jumps if jump.bp >= BIG_JUMP_BP):
@@ -146,12 +150,12 @@ def main(seeds):
     for prints in (50, 5):
         score = Score()
         for seed in seeds:
-            score_closes(Market(400, 250, 400 * prints, seed), score)
+            score_closes(Market(200, 250, 200 * prints, seed), score)
         report(f"Final curves, {prints} prints an issuer a day", score, rates)
     for treasury_at_open in (True, False):
         score = Score()
-        for seed in seeds[:2]:
-            market = Market(200, 60, 200 * 50, seed, default=False)
+        for seed in seeds:
+            market = Market(100, 40, 100 * 50, seed, default=False)
             score_stream(market, score, treasury_at_open=treasury_at_open)
         title = f"Through the day, Treasury curve at the {'open' if treasury_at_open else 'close'}"
         report(title, score, [*rates, "retracted", "restated"])

@@ -1,6 +1,7 @@
 """Episodes, as a pure function of an issuer's curves: a replay gives the same alerts."""
 
 import math
+from operator import attrgetter
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ EMPTY: Memory = {}
 _HALF_BAND = 1.96  # deviations
 _MOST_DOUBTED = 3  # days in a row; after that the issuer has simply become noisier
 _FRESH_DAYS = 5  # the trading days for which an alert silences the rules that name it in `unless`
+_episode_of = attrgetter("episode")
 
 
 class Reading(NamedTuple):
@@ -77,7 +79,7 @@ class Watch:
         # Rates walk, so a live curve leaves them little room.
         allowance = self._allowance * math.sqrt(min(rate_age, 1.0)) if rate_age > 0 else 0.0
         after: Memory = {}
-        now, quiet = None, True  # until some rule has more to do than remember the day
+        now, quiet = None, not any(map(_episode_of, memory.values()))  # until a rule has more to do
         for watcher, value, deviation in zip(self._watchers, values, deviations, strict=False):
             if watcher.issuers is not None and issuer not in watcher.issuers:
                 continue
@@ -85,15 +87,14 @@ class Watch:
             if not math.isfinite(value + deviation):
                 if trace:
                     after[watcher.key] = replace(trace, episode=trace.open_episode(), chance=0.0)
-                    quiet = quiet and not trace.episode
                 continue
             if now is None or now.bp != value or now.deviation != deviation:  # or else share the last
                 now = Point(day, value, deviation, allowance if watcher.feels_rates else 0.0, tier)
             calm = None
-            if quiet and trace and not (trace.episode or trace.lacking) and trace.base.tier == tier:
+            if quiet and trace and not trace.lacking and trace.base.tier == tier:
                 calm = watcher.calm(trace, now, trading_day)
             quiet = calm is not None
-            after[watcher.key] = calm or watcher.advance(issuer, trace, now, today, after)
+            after[watcher.key] = calm or watcher.advance(issuer, now, today, memory | after)
         return after
 
 
@@ -112,15 +113,16 @@ class _Watcher:
         self._condition = Widening(rule, market) if rule.kind == "widened" else Crossing(rule)
         self.calm = self._condition.calm
 
-    def advance(self, issuer: str, trace: Trace | None, now: Point, today: Reading, above: Memory) -> Trace:
-        """`above` holds today's traces of the earlier rules."""
+    def advance(self, issuer: str, now: Point, today: Reading, memory: Memory) -> Trace:
+        """`memory` is today's for the rules above this one, and the last day's for the others."""
+        trace = memory.get(self.key)
         if trace is None or trace.lacking:  # an issuer's first print may itself be a stray
             lacking = trace.lacking if trace else self._rule.min_prints
             return Trace(now, lacking=max(lacking - today.prints, 0))
         if now.tier != trace.base.tier:  # a step to another seniority's curve is no move
             return _passed_over(trace, now)
         for key in self._unless:
-            if (other := above.get(key)) and other.episode and _is_fresh(other.episode, today.day):
+            if (other := memory.get(key)) and other.episode and _is_fresh(other.episode, today.day):
                 return _passed_over(trace, now)
         return self._judge(issuer, trace, now, today)
 

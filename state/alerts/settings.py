@@ -1,5 +1,6 @@
 """Alert rules, as the settings file gives them."""
 
+from collections.abc import Iterator
 from typing import Annotated, Literal
 
 import msgspec
@@ -36,7 +37,7 @@ class Rule(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
     probability: Annotated[float, Meta(gt=0.5, lt=1)] = 0.9
     min_prints: Annotated[int, Meta(ge=1)] = 2  # one print alone may be a stray
     issuers: frozenset[str] | None = None  # unset: every issuer
-    unless: str | tuple[str, ...] = ()  # earlier rules, whose fresh alert already tells the news
+    unless: str | tuple[str, ...] = ()  # other rules, whose fresh alert already tells the news
 
     def __post_init__(self) -> None:
         if fault := self._fault():
@@ -82,48 +83,48 @@ class AlertSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fi
         if not self.enabled:
             return ()
         rules = (*(self._defaults(tenors) if self.keep_defaults or not self.rules else ()), *self.rules)
-        earlier: dict[str, Rule] = {}
+        named = {rule.name: rule for rule in rules}
         for rule in rules:
-            if rule.name in earlier:
+            if sum(other.name == rule.name for other in rules) > 1:
                 raise ValueError(f"two alert rules are named {rule.name!r}")
             for name in rule.silenced_by():
-                if name not in earlier or earlier[name].scope != rule.scope:
+                if name == rule.name or name not in named or named[name].scope != rule.scope:
                     raise ValueError(
                         f"alert rule {rule.name!r} has `unless` = {name!r}, "
-                        "which is not a rule above it with the same `scope`"
+                        "which is not a rule above it, or below, with the same `scope`"
                     )
             for tenor in (rule.tenor, rule.long_tenor) if rule.kind == "inverted" else (rule.tenor,):
                 if tenor not in tenors and rule.scope != "market":
                     raise ValueError(
                         f"alert rule {rule.name!r} watches {tenor:g} years, which is not in `tenors`"
                     )
-            earlier[rule.name] = rule
         return rules
 
     def _defaults(self, tenors: tuple[float, ...]) -> list[Rule]:
         """Those whose names the user's rules have not taken."""
         taken = {rule.name for rule in self.rules}
+        kept = {rule.name: rule for rule in _default_rules(tenors) if rule.name not in taken}
         return [
-            msgspec.structs.replace(rule, unless=tuple(n for n in rule.silenced_by() if n not in taken))
-            for rule in _default_rules(tenors)
-            if rule.name not in taken
+            msgspec.structs.replace(rule, unless=tuple(name for name in rule.silenced_by() if name in kept))
+            for rule in kept.values()
         ]
 
 
-def _default_rules(tenors: tuple[float, ...]) -> list[Rule]:
+def _default_rules(tenors: tuple[float, ...]) -> Iterator[Rule]:
     """On the published tenors nearest to 2, 5 and 7 years, so that no choice of tenors silences them."""
     short, middle, long = (nearest(tenors, wanted) for wanted in (2, 5, 7))
-    moves = ("widening", "slide")
-    rules = [
-        Rule(name="widening", tenor=middle, bp=50, percent=5, needs="both", days=3),
-        Rule(name="slide", tenor=middle, bp=75, percent=30, needs="both", days=20, unless=moves[:1]),
-        Rule(name="distress", kind="level", tenor=middle, bp=1000, unless=moves),
-    ]
+    jumps, moves = ("widening", "short end"), ("widening", "short end", "slide")
+    yield Rule(name="widening", tenor=middle, bp=50, percent=5, needs="both", days=3, unless="short end")
+    if short < middle:  # in distress short bonds move most, and say little of five years
+        yield Rule(
+            name="short end", tenor=short, bp=75, percent=5, needs="both", days=3, probability=0.8,
+            unless="widening",
+        )  # fmt: skip
+    yield Rule(name="slide", tenor=middle, bp=75, percent=30, needs="both", days=20, unless=jumps)
+    yield Rule(name="distress", kind="level", tenor=middle, bp=1000, unless=moves)
     if short < long:
-        rules.append(
-            Rule(name="inversion", kind="inverted", tenor=short, long_tenor=long, bp=100, unless=moves)
-        )
-    return [*rules, Rule(name="market", scope="market", bp=25, percent=15, needs="both", days=20)]
+        yield Rule(name="inversion", kind="inverted", tenor=short, long_tenor=long, bp=100, unless=moves)
+    yield Rule(name="market", scope="market", bp=25, percent=15, needs="both", days=20)
 
 
 def nearest(tenors: tuple[float, ...], wanted: float) -> float:

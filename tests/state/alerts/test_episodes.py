@@ -51,21 +51,27 @@ def test_an_id_depends_on_the_issuer_the_rule_and_the_day_and_not_on_the_numbers
 
 
 def test_one_jump_through_every_default_rule_gives_one_alert():
-    calm, distressed = [800, 800, 800, -50], [1500, 1500, 1500, 400]
+    calm, distressed = [800] * 4 + [-50], [1500] * 4 + [400]
     assert [e.rule for _, e in episodes([], [calm, *[distressed] * 20])] == ["widening"]
 
 
 def test_the_other_default_rules_catch_a_slide_too_slow_for_the_first():
-    path = [[900 + 10 * day] * 3 + [5 * day] for day in range(25)]
+    path = [[900 + 10 * day] * 4 + [5 * day] for day in range(25)]
     assert [e.rule for _, e in episodes([], path)] == ["distress", "inversion"]
 
 
 def default_events(spreads):
-    return [(day, e.rule, e.status) for day, e in episodes([], [[bp, bp, bp, -50] for bp in spreads])]
+    return [(day, e.rule, e.status) for day, e in episodes([], [[bp] * 4 + [-50] for bp in spreads])]
 
 
 def test_a_slide_from_100_to_220_in_eight_days_gives_one_alert():
     assert [rule for _, rule, _ in default_events([*range(100, 221, 15), *[220] * 20])] == ["slide"]
+
+
+def test_a_jump_that_shows_first_at_the_short_end_stays_with_that_rule():
+    path = [(1500, 900), (1520, 1100), (1650, 1110), *[(1650, 1110)] * 9]
+    told = episodes([], [[five, two, five, five, two - five] for five, two in path])
+    assert [(day, event.rule) for day, event in told] == [(1, "short end")]
 
 
 def test_a_jump_that_ends_a_slide_is_told_by_one_rule():
@@ -86,7 +92,7 @@ def test_the_short_path_of_a_calm_day_changes_no_alert(seed, monkeypatch):
     rng, spread, path = random.Random(seed), 200, []
     for _ in range(500):
         spread = min(max(spread * rng.lognormvariate(0, rng.choice([0.02, 0.02, 0.2])), 30), 1500)
-        path.append(on([spread, spread, spread, spread / 5 - 50], rng.choice([2, 2, 30]), rng.choice([1, 5])))
+        path.append(on([spread] * 4 + [spread / 5 - 50], rng.choice([2, 2, 30]), rng.choice([1, 5])))
     quick = episodes([], path)
     for condition in conditions.Widening, conditions.Crossing:
         monkeypatch.setattr(condition, "calm", lambda *_: None)

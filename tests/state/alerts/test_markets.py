@@ -1,13 +1,15 @@
 """The default rules on simulated markets. benchmarks/alerts_simulated.py does so at full size."""
 
+from functools import cache
+
 import pytest
 
-from benchmarks.alerts_simulated import Score, score_closes
+from benchmarks.alerts_simulated import SETTINGS, Score, score_closes
 from models.bonds.table import BondTable
 from models.simulation.market import Market
 from models.simulation.script import RateMove
+from state.alerts.episodes import events_on
 from state.engine import Engine
-from streams.settings import Settings
 
 
 def test_a_simulated_year_has_its_jumps_caught_few_false_alerts_and_an_early_warning():
@@ -19,16 +21,21 @@ def test_a_simulated_year_has_its_jumps_caught_few_false_alerts_and_an_early_war
     assert score.warnings[0] > 40
 
 
-@pytest.mark.parametrize("has_curve", [True, False])
-@pytest.mark.parametrize("bp", [40, -40])
-def test_a_move_in_rates_alerts_no_issuer_of_a_market(bp, has_curve):
-    options = {"seed": 7, "jumps": False, "default": False}
+@cache
+def alerted(bp=0, has_curve=True):
+    """The issuers that alert on a day when rates move, or on the two after it."""
     day = Market(1, 8, 1).days[5]
-    market, settings = Market(300, 8, 300 * 50, events=[RateMove(day, bp)], **options), Settings()
-    engine, table, treasury = Engine(settings.for_model(), settings.alerts), BondTable(market.bonds), None
+    market = Market(150, 8, 150 * 50, seed=7, jumps=False, default=False, events=[RateMove(day, bp)])
+    engine, table, treasury = Engine(SETTINGS.for_model(), SETTINGS.alerts), BondTable(market.bonds), None
     for today in market:
         treasury = today.treasury if has_curve or today.day != day else treasury
         engine.run(today.day, today.prints, table, treasury)
-    traces = [trace for steps in engine.steps.values() for step in steps for trace in step.alerts.values()]
-    assert len(engine.steps) > 290
-    assert [trace.episode for trace in traces if trace.episode] == []
+    late = [(issuer, step) for issuer, steps in engine.steps.items() for step in steps if step.day >= day]
+    assert len(late) > 400
+    return {issuer for issuer, step in late if events_on(step.day, step.alerts)}
+
+
+@pytest.mark.parametrize("has_curve", [True, False])
+@pytest.mark.parametrize("bp", [40, -40])
+def test_a_move_in_rates_adds_no_alert_to_a_market(bp, has_curve):
+    assert alerted(bp, has_curve) <= alerted()

@@ -24,11 +24,11 @@ def rules(tmp_path):
 @pytest.mark.parametrize(
     ("text", "names"),
     [
-        ("", ["widening", "slide", "distress", "inversion", "market"]),
+        ("", ["widening", "short end", "slide", "distress", "inversion", "market"]),
         (RULE + "bp = 20", ["mine"]),
         (
             f"[alerts]\nkeep_defaults = true\n{RULE}bp = 20",
-            ["widening", "slide", "distress", "inversion", "market", "mine"],
+            ["widening", "short end", "slide", "distress", "inversion", "market", "mine"],
         ),
         ("[alerts]\nenabled = false", []),
     ],

@@ -10,6 +10,7 @@ from click.testing import CliRunner
 from models.bonds.table import BondTable
 from models.days import iso
 from models.simulation.market import Market
+from models.treasury.history import TreasuryHistory
 from state.alerts.settings import AlertSettings, Rule
 from state.engine import Engine
 from streams.cli import main
@@ -32,8 +33,11 @@ KEEN = AlertSettings(
 def clean_alerts(settings, market):
     """Each episode's last date and status, from one forward pass over the live prints."""
     engine, table, last = Engine(settings.for_model(), settings.alerts), BondTable(market.bonds), {}
-    for today in market:
-        for issuer in engine.run(today.day, today.prints, table, today.treasury).issuers:
+    days = list(market)
+    history = TreasuryHistory(today.treasury for today in days)
+    for today in days:
+        curves = history.on(today.day, settings.treasury_max_age_days)
+        for issuer in engine.run(today.day, today.prints, table, curves).issuers:
             for trace in engine.steps[issuer][-1].alerts.values():
                 if trace.episode:
                     last[trace.episode.id] = iso(trace.episode.day), trace.episode.status
