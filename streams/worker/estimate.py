@@ -16,11 +16,11 @@ from models.days import NO_DAY, iso
 from state.entries import NO_ITEM, join
 from state.market.days import DayWriter
 from state.shard import Outcome, Shard
+from state.shard_storage import ShardStorage
 from state.step import Step
 from state.storage.encoding import pack
 from state.storage.migration import migrate
 from state.storage.redis_store import Changes, Stored
-from state.storage.shard_storage import ShardStorage
 from state.storage.stamp import Incompatible
 from state.watermarks import Progress, Watermarks
 from streams.messages.rejects import reject_message

@@ -58,10 +58,6 @@ class Cluster:
     def finish(self):
         self.catch_up(_QUIET_SECONDS)
 
-    def fault(self):
-        kinds = [self.crash] * 5 + [self.freeze] * 2 + [self.lose_writes] * 2
-        self.rng.choice([*kinds, self.outage, self.rebalance, self.misplace_fetch])()
-
     def crash(self):
         point = self.rng.choice(POINTS)
         if self._spring(point, Crash()):
@@ -135,3 +131,9 @@ class Cluster:
         owner = self._placed[key].owners[key]
         stored = self.redis.hashes[(key.role, key.partition), "state"].get("head")
         return owner.lag != 0 or owner.published is None or read_head(stored) != owner.head
+
+
+EVERY_FAULT = (
+    *[Cluster.crash] * 5, *[Cluster.freeze] * 2, *[Cluster.lose_writes] * 2,
+    Cluster.outage, Cluster.rebalance, Cluster.misplace_fetch,
+)  # fmt: skip

@@ -30,7 +30,7 @@ from streams.tables.audit import Audit
 from streams.tables.options import ReadOptions
 from tests.feeds import bond_message, feed_messages, standing
 from tests.market_checks import assert_market_equals_fit
-from tests.simulation.cluster import PARTITIONS, Cluster
+from tests.simulation.cluster import EVERY_FAULT, PARTITIONS, Cluster
 
 _DAYS, _WINDOW = 14, 8  # so that days leave the window
 _MOST_DELAY = 4  # days by which a report or a curve may be late
@@ -38,7 +38,7 @@ _TERMS_RIGHT = 5  # the day from which all terms are: days that have left the wi
 _KEEN = AlertSettings(rules=(Rule(name="keen", percent=2, days=3, probability=0.7),), keep_defaults=True)
 
 
-def simulate(seed, faults, model="spread"):
+def simulate(seed, faults, model="spread", kinds=EVERY_FAULT):
     """One market with about that many faults. Returns them by kind. Raises AssertionError."""
     rng = random.Random(seed)
     market = Market(
@@ -52,7 +52,7 @@ def simulate(seed, faults, model="spread"):
         trades, bonds, treasury = ((folder / f"{kind}.csv",) for kind in ("trades", "bonds", "treasury"))
         fit(Sources(trades, bonds, treasury), settings, folder)
         cluster = Cluster(settings, rng)
-        _play(cluster, _inputs(market, read_treasury(treasury, ReadOptions(), Audit()), rng), faults)
+        _play(cluster, _inputs(market, read_treasury(treasury, ReadOptions(), Audit()), rng), faults, kinds)
         _check(cluster, folder)
     return cluster.faults
 
@@ -93,7 +93,7 @@ def _inputs(market, curves, rng):
     return [(day, rng.sample(sent[step], len(sent[step]))) for step, day in enumerate(market.days)]
 
 
-def _play(cluster, inputs, faults):
+def _play(cluster, inputs, faults, kinds):
     rng, chance = cluster.rng, faults / sum(len(messages) for _, messages in inputs)
     for step, (day, messages) in enumerate(inputs):
         for role, message, fault in messages:
@@ -101,7 +101,7 @@ def _play(cluster, inputs, faults):
             cluster.faults.update([fault] if fault else [])
             if rng.random() < chance:
                 cluster.work(rng.randrange(8))
-                cluster.fault()
+                rng.choice(kinds)(cluster)
         if rng.random() < 0.7 or step == _DAYS - 1:
             for partition in range(PARTITIONS["prints"]):
                 cluster.kafka.append("prints", partition, orjson.dumps({"action": "close", "date": iso(day)}))
@@ -109,7 +109,7 @@ def _play(cluster, inputs, faults):
         cluster.work(10)
         if step % 2:  # what is late must still come within the window
             cluster.catch_up()
-    cluster.fault()
+    rng.choice(kinds)(cluster)
     cluster.finish()
 
 

@@ -8,18 +8,19 @@ from streams.worker import owner
 from streams.worker.owner import Owner
 from streams.worker.receipts import Receipts
 from tests.simulation import fakes
+from tests.simulation.cluster import Cluster
 from tests.simulation.run import simulate
 
-_FAULTS = 60
+_FAULTS = 40
 
 
 @cache
-def survived(seed, model="spread"):
-    return simulate(seed, _FAULTS, model)
+def survives(seed, kind):
+    return simulate(seed, _FAULTS, kinds=[kind]).total() > 0
 
 
 def test_the_topics_end_equal_to_fit_whatever_the_faults():
-    faults = survived(1) + survived(2, "paper")
+    faults = simulate(2, 100, "paper")
     kinds = {"stale owner", "Redis loses writes", "bond changes issuer"}
     assert kinds | {f"crash: {point}" for point in fakes.POINTS} <= faults.keys()
 
@@ -32,24 +33,26 @@ def _write_only_the_offset(self, commit, head, write=Owner._write):
     return write(self, type(commit)(outbox=commit.outbox), head)
 
 
-@pytest.mark.parametrize(
-    "omission",
-    [
-        pytest.param((Owner, "_unread", _take_every_fetch), id="1, checking the offset"),
-        pytest.param((Owner, "_write", _write_only_the_offset), id="3, writing the state"),
-        pytest.param((fakes.Store, "may_write", lambda *_: True), id="3, comparing the token"),
-        pytest.param((owner, "read_outbox", lambda _: []), id="4, publishing the stored outbox"),
-        pytest.param((Receipts, "read", lambda *_: False), id="4, heeding the receipts"),
-    ],
-)
-def test_it_fails_when_a_step_is_taken_out(omission, monkeypatch):
+_OMISSIONS = {
+    "1, checking the offset": (Cluster.misplace_fetch, Owner, "_unread", _take_every_fetch),
+    "3, writing the state": (Cluster.crash, Owner, "_write", _write_only_the_offset),
+    "3, comparing the token": (Cluster.lose_writes, fakes.Store, "may_write", lambda *_: True),
+    "4, publishing the stored outbox": (Cluster.crash, owner, "read_outbox", lambda _: []),
+    "4, heeding the receipts": (Cluster.lose_writes, Receipts, "read", lambda *_: False),
+}
+
+
+@pytest.mark.parametrize("step", _OMISSIONS)
+def test_a_run_that_passes_fails_once_a_step_is_taken_out(step, monkeypatch):
+    kind, *omission = _OMISSIONS[step]
+
     def fails(seed):
         with monkeypatch.context() as patch:
             patch.setattr(*omission)
             try:
-                simulate(seed, _FAULTS)
+                simulate(seed, _FAULTS, kinds=[kind])
             except AssertionError:
                 return True
         return False
 
-    assert survived(next(filter(fails, range(1, 9))))
+    assert survives(next(filter(fails, range(1, 20))), kind)
