@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from models.arrays import Floats, Ints
+from models.arrays import Flags, Floats, Ints
 from models.portfolios.observations import Observations
 
 Measure = Literal["spread", "risk"]
@@ -22,15 +22,22 @@ class Banded:
     def __getitem__(self, rows: Ints) -> "Banded":
         return Banded(self.value[rows], self.lower[rows], self.upper[rows])
 
+    def __mul__(self, factor: float) -> "Banded":
+        return Banded(self.value * factor, self.lower * factor, self.upper * factor)
+
 
 @dataclass(frozen=True, slots=True)
 class CurveHistory:
-    """A row is an issuer-day, in order of issuer and day; a column is a tenor. NaN is not known."""
+    """A row is an issuer-day, in order of issuer and day; a column is a tenor. NaN is not known.
+
+    A row is a mark if `last_traded` is before its day. Its last three tables are then those of that trade.
+    """
 
     issuers: list[str]
     tenors: Floats
     issuer: Ints
     day: Ints
+    last_traded: Ints
     spread_bp: Floats
     lower_bp: Floats
     upper_bp: Floats
@@ -39,6 +46,10 @@ class CurveHistory:
     extrapolated: Floats  # 1 or 0
     prints: Floats
     bonds: Floats
+
+    @property
+    def marked(self) -> Flags:
+        return self.last_traded < self.day
 
     def at(self, table: Floats, tenor: float) -> Floats:
         """One of the tables at a tenor, on a straight line between the published ones."""
@@ -66,11 +77,11 @@ class CurveHistory:
         return Banded(risk, risk + lower - area, risk + upper - area)
 
     def observed(self, values: Floats) -> Observations:
-        return Observations(self.issuer, self.day, values)
+        return Observations(self.issuer, self.day, values, born=self.last_traded)
 
-    def latest_rows(self, values: Floats, day: int, max_age_days: float = np.inf) -> Ints:
+    def latest_rows(self, values: Floats, day: int) -> Ints:
         """For each issuer, the row of its last known value on or before the day, or -1."""
-        return self.observed(values).rows(np.arange(len(self.issuers)), day, max_age_days)
+        return self.observed(values).rows(np.arange(len(self.issuers)), day)
 
     def _area(self, table_bp: Floats, tenor: float) -> Floats:
         """Trapezoids, with the curve flat below its first tenor."""

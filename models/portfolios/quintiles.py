@@ -3,13 +3,14 @@
 import numpy as np
 
 from models.arrays import Floats, Ints
+from models.log_spread import to_log
 from models.portfolios.curve_history import Banded
 
 QUINTILES = 5
 RISKIEST = QUINTILES - 1
 
 _Z_95 = 1.959964
-_DAILY_MOVE = 0.02  # of a spread, as a share of itself, on a trading day
+_DAILY_MOVE = 0.02  # of `to_log`, on a trading day
 _ROUNDS, _DRAWS_A_ROUND = 20, 500
 
 
@@ -22,19 +23,21 @@ def quintiles(values: Floats) -> Ints:
     return np.asarray(QUINTILES * (2 * ranks + 1) // (2 * values.shape[-1]))
 
 
-def riskiest_fifth_probability(measure: Banded, trading_days_old: Ints) -> Floats:
+def riskiest_fifth_probability(spread_bp: Banded, trading_days_old: Ints) -> Floats:
     """Draw every issuer from its band, rank the draws, and count. Seeded, and good to about 0.01.
 
-    Issuers are drawn independently. Each side of a band sets the deviation on that side; a side that is
-    undefined borrows the other's. A band grows with its age, since the spread has moved unseen.
+    Issuers are drawn independently, on the scale of `to_log`, where a band that is skewed upward is even.
+    Each side of a band sets the deviation on that side; a side that is undefined borrows the other's.
+    A band grows with its age, since the spread has moved unseen.
     """
-    below, above = measure.value - measure.lower, measure.upper - measure.value
-    unseen = _DAILY_MOVE * measure.value * np.sqrt(trading_days_old)
+    y = to_log(spread_bp.value)
+    below, above = y - to_log(spread_bp.lower), to_log(spread_bp.upper) - y
+    unseen = _DAILY_MOVE * np.sqrt(trading_days_old)
     down = np.hypot(np.where(np.isfinite(below), below, above) / _Z_95, unseen)
     up = np.hypot(np.where(np.isfinite(above), above, below) / _Z_95, unseen)
     rng = np.random.default_rng(0)
-    hits = np.zeros(len(measure.value))
+    hits = np.zeros(len(y))
     for _ in range(_ROUNDS):
         normal = rng.standard_normal((_DRAWS_A_ROUND, len(hits)))
-        hits += (quintiles(measure.value + normal * np.where(normal < 0, down, up)) == RISKIEST).sum(axis=0)
+        hits += (quintiles(y + normal * np.where(normal < 0, down, up)) == RISKIEST).sum(axis=0)
     return hits / (_ROUNDS * _DRAWS_A_ROUND)

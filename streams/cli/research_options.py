@@ -23,7 +23,7 @@ max_age = click.option(
     type=click.IntRange(0, 36_500),
     metavar="DAYS",
     default=31,
-    help="Leave out an issuer whose last spread is older than this, in calendar days.",
+    help="Leave out an issuer that has not traded for more calendar days than this, marked or not.",
 )
 as_of = click.option(
     "--date",

@@ -57,7 +57,7 @@ def backtest(
         result = run_backtest(signal, stocks, links, rules)
     except ValueError as error:
         raise UserError(
-            f"Too few issuers: {error}. A stock is ranked on a spread dated up to {rules.max_age_days} days "
+            f"Too few issuers: {error}. A stock is ranked on bond trades up to {rules.max_age_days} days "
             "before its period starts (--max-age). With --weights cap or --largest it also needs a "
             "market cap by then."
         ) from error

@@ -28,7 +28,7 @@ def rank_issuers(
     day = last if day is None else day
     last_known = curves.latest_rows(measure.value, day)
     last_known = last_known[last_known >= 0]
-    is_fresh = day - curves.day[last_known] <= max_age_days
+    is_fresh = day - curves.last_traded[last_known] <= max_age_days
     rows, stale = last_known[is_fresh], last_known[~is_fresh]
     if len(rows) < QUINTILES:
         raise UserError(
@@ -39,14 +39,16 @@ def rank_issuers(
     if unbanded := int((np.isnan(latest.lower) & np.isnan(latest.upper)).sum()):
         audit.note(f"No probability is given, since {unbanded:,} issuers have no lower_bp or upper_bp.")
     names = pl.Series(curves.issuers)
+    in_bp = latest if by == "spread" else latest * (1e4 / tenor)  # the mean spread out to the tenor
     columns = ("spread_bp", "lower_bp", "upper_bp") if by == "spread" else ("risk", "lower", "upper")
     table = pl.DataFrame(
         {
             "issuer": names.gather(curves.issuer[rows]),
             "date": curves.day[rows].astype("datetime64[D]"),
             **dict(zip(columns, np.round([latest.value, latest.lower, latest.upper], 6), strict=True)),
-            "probability": np.nan if unbanded else riskiest_fifth_probability(latest, age),
+            "probability": np.nan if unbanded else riskiest_fifth_probability(in_bp, age),
             "excluded": quintiles(latest.value) == RISKIEST,
+            "last_traded": curves.last_traded[rows].astype("datetime64[D]"),
         }
     )
     table = table.fill_nan(None).sort(columns[0], "excluded", descending=True, maintain_order=True)
@@ -58,6 +60,6 @@ def rank_issuers(
         audit.note(f"Too stale to rank, but wide enough to exclude when last seen: {some(lapsed, 20)}.")
     summary = (
         f"Excluded on {iso(day)}: {len(excluded):,} of {len(table):,} issuers, by {measure_name(by, tenor)}. "
-        f"Not ranked, with no spread for over {max_age_days} days: {len(stale):,}."
+        f"Not ranked, with no trade for over {max_age_days} days: {len(stale):,}."
     )
     return table, [*audit.lines(), summary]

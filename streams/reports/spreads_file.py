@@ -1,4 +1,4 @@
-"""A spreads file, from `fit` or from elsewhere."""
+"""A spreads file, from `fit` or from elsewhere, with the marks that `fit` wrote beside it."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -15,18 +15,22 @@ from streams.tables.cells import Cells
 from streams.tables.header import Layout
 from streams.tables.options import ReadOptions
 
-EXTRAS = ("lower_bp", "upper_bp", "risk", "default_probability", "extrapolated", "prints", "bonds")
+_OF_THE_TRADES = ("extrapolated", "prints", "bonds")  # a mark takes these from the curve that it carries
+EXTRAS = ("lower_bp", "upper_bp", "risk", "default_probability", *_OF_THE_TRADES)
 _MAX_TENORS = 200
 
 
 def read_spreads(
     paths: Sequence[Path], options: ReadOptions, audit: Audit, extras: Sequence[str] = EXTRAS
 ) -> CurveHistory:
-    """Needs issuer, date, tenor and spread_bp. Of the other columns it reads `extras`, where they are."""
+    """Needs issuer, date, tenor and spread_bp. Of the other columns it reads `extras`, where they are.
+
+    A row whose `last_traded` is before its date is a mark.
+    """
     needed = ("issuer", "date", "tenor", "spread_bp")
     numbers = [name for name in ("spread_bp", *extras) if name != "extrapolated"]
-    headers = dict.fromkeys([*needed, *extras], "")
-    layout = Layout("spreads", headers, needed, numbers=["tenor", *numbers], dates=["date"])
+    headers = dict.fromkeys([*needed, *extras, "last_traded"], "")
+    layout = Layout("spreads", headers, needed, numbers=["tenor", *numbers], dates=["date", "last_traded"])
 
     def columns(cells: Cells) -> dict[str, pl.Series]:
         key = required(
@@ -36,9 +40,13 @@ def read_spreads(
         values = {name: cells.number(name) for name in numbers}
         if "extrapolated" in extras:
             values["extrapolated"] = cells.choice("extrapolated", {"false no n 0": 0, "true yes y 1": 1})
-        return key | values
+        traded = cells.day("last_traded")
+        return (
+            key | values | {"last_traded": pl.select(pl.when(traded < key["date"]).then(traded)).to_series()}
+        )
 
-    rows = read_rows(paths, layout, columns, needed[:3], options, audit)
+    rows = read_rows(_with_marks(paths), layout, columns, [*needed[:3], "last_traded"], options, audit)
+    rows = _without_foreign_marks(rows, audit)
     tenors, column = np.unique(rows["tenor"].to_numpy(), return_inverse=True)
     if len(tenors) > _MAX_TENORS:
         raise UserError(
@@ -48,15 +56,38 @@ def read_spreads(
     day = rows["date"].to_numpy().astype(np.int64)
     begins = (np.diff(issuer, prepend=-1) != 0) | (np.diff(day, prepend=0) != 0)
     row, shape = np.cumsum(begins) - 1, (int(begins.sum()), len(tenors))
+    last_traded = rows["last_traded"].fill_null(rows["date"]).to_numpy().astype(np.int64)[begins]
+    issuer, day = issuer[begins], day[begins]
+    traded_row = np.maximum.accumulate(np.where(last_traded == day, np.arange(len(day)), 0))
+    if marks := int((last_traded < day).sum()):
+        audit.note(f"{marks:,} of {len(day):,} issuer-days are marks: last curves, carried by the market.")
 
     def table(name: str) -> Floats:
         if name not in rows.columns:
             return np.broadcast_to(np.nan, shape)
         values = np.full(shape, np.nan)
         values[row, column] = rows[name].to_numpy()
-        return values
+        return values[traded_row] if name in _OF_THE_TRADES else values
 
-    return CurveHistory(issuers, tenors, issuer[begins], day[begins], *map(table, ("spread_bp", *EXTRAS)))
+    return CurveHistory(issuers, tenors, issuer, day, last_traded, *map(table, ("spread_bp", *EXTRAS)))
+
+
+def _with_marks(paths: Sequence[Path]) -> list[Path]:
+    beside = (path.with_stem("marks") for path in paths if path.stem == "spreads" and path.is_file())
+    return [*paths, *(marks for marks in beside if marks.is_file() and marks not in paths)]
+
+
+def _without_foreign_marks(rows: pl.DataFrame, audit: Audit) -> pl.DataFrame:
+    """A mark must carry its issuer's newest curve, since the spreads may have been cut or made again."""
+    is_curve = pl.col("last_traded").is_null()
+    curves = rows.filter(is_curve).select("issuer", newest="date").unique(maintain_order=True)
+    if curves.is_empty():
+        raise UserError("Every row is a mark, with a last_traded before its date. Give the spreads too.")
+    joined = rows.join_asof(curves, left_on="date", right_on="newest", by="issuer", check_sortedness=False)
+    belongs = (pl.col("last_traded") == pl.col("newest")) & (pl.col("date") <= pl.col("newest").max())
+    kept = joined.filter(is_curve | belongs)
+    audit.skipped["spreads"]["a mark that does not follow from these spreads"] += len(rows) - len(kept)
+    return kept
 
 
 def measured(curves: CurveHistory, by: Measure, tenor: float, audit: Audit) -> Banded:

@@ -4,9 +4,11 @@ import numpy as np
 import polars as pl
 
 from models.arrays import Floats, Ints
+from models.log_spread import to_log
 from models.portfolios.curve_history import Banded, CurveHistory
 
 _TREND_WIDTH, _TREND_HEIGHT, _TREND_POINTS = 90, 16, 30
+_CALM = 0.15  # the least span of `to_log` in a trend's height, so that a calm issuer looks calm
 
 
 def standings(
@@ -22,6 +24,7 @@ def standings(
     issuer = np.flatnonzero(latest >= 0)
     first = known[np.searchsorted(curves.issuer[known], issuer)]
     latest, before = latest[issuer], np.where(before[issuer] >= 0, before[issuer], first)
+    traded = np.cumsum(~curves.marked)
     now, then = spread[latest], spread[before]
     change = np.where(before < latest, now.value - then.value, np.nan)
     table = pl.DataFrame(
@@ -29,6 +32,8 @@ def standings(
             "issuer": [curves.issuers[each] for each in issuer],
             "row": latest,
             "date": curves.day[latest].astype("datetime64[D]"),
+            "marked": curves.marked[latest],
+            "last_traded": curves.last_traded[latest].astype("datetime64[D]"),
             "age": day - curves.day[latest],
             "spread": now.value,
             "lower": now.lower,
@@ -38,7 +43,7 @@ def standings(
             "extrapolated": curves.at(curves.extrapolated, tenor)[latest] > 0,
             "bonds": curves.at(curves.bonds, tenor)[latest],
             "prints": curves.at(curves.prints, tenor)[latest],
-            "days_traded": latest - first + 1,
+            "days_traded": traded[latest] - traded[first] + 1,
             "since_first": now.value - spread.value[first],
             "row_before": before,
             "date_before": curves.day[before].astype("datetime64[D]"),
@@ -68,10 +73,10 @@ def telling_pair(table: pl.DataFrame) -> list[str]:
 
 
 def _trend(days: Ints, spreads: Floats) -> str:
-    """The points of a small SVG line. Its height spans at least 20 bp, so that a calm issuer looks calm."""
+    """The points of a small SVG line."""
     rows = np.flatnonzero(~np.isnan(spreads))
     rows = rows[np.unique(np.linspace(0, len(rows) - 1, _TREND_POINTS).round().astype(int))]
-    days, spreads = days[rows], spreads[rows]
+    days, level = days[rows], to_log(spreads[rows])
     x = _TREND_WIDTH * (days - days[0]) / max(np.ptp(days), 1)
-    y = _TREND_HEIGHT * (0.5 - (spreads - (spreads.max() + spreads.min()) / 2) / max(np.ptp(spreads), 20))
+    y = _TREND_HEIGHT * (0.5 - (level - (level.max() + level.min()) / 2) / max(np.ptp(level), _CALM))
     return " ".join(f"{across:.0f},{down:.1f}" for across, down in zip(x, y, strict=True))

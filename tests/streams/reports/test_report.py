@@ -1,5 +1,4 @@
 import base64
-import html
 import json
 import re
 import shlex
@@ -8,23 +7,15 @@ from xml.etree import ElementTree
 
 import polars as pl
 import pytest
-from click.testing import CliRunner
 
-from streams.cli import main
+from streams.reports.issuer_figures import history_figure
+from streams.reports.spreads_file import read_spreads
+from streams.tables.audit import Audit
+from streams.tables.options import ReadOptions
 from tests.shared_data import shared_data
+from tests.streams.reports.pages import spreadstream, table_under
 
 AWKWARD = "_<script>alert(1)</script> $\\frac$ 東/.."
-
-
-def spreadstream(*words):
-    return CliRunner().invoke(main, list(map(str, words)), catch_exceptions=False)
-
-
-def table_under(heading, folder):
-    """The text of each cell, row by row."""
-    section = (folder / "report.html").read_text("utf-8").split(f"<h2>{heading}")[1].split("</section>")[0]
-    rows = [re.findall(r"<td.*?>(.*?)</td>", row, re.S) for row in section.split("<tr")]
-    return [[html.unescape(re.sub("<.*?>", "", cell)) for cell in row] for row in rows if row]
 
 
 @pytest.fixture
@@ -132,3 +123,36 @@ def test_the_documented_sequence_makes_both_of_the_papers_figures(tmp_path, monk
     assert failing[:2] == ["1", "Doomwell Drilling"]
     assert int(safe[3]) < 100
     assert {"history.png", "quintiles.png"} <= {path.name for path in tmp_path.glob("*/*.png")}
+
+
+@pytest.mark.parametrize("safe", [40, 0, -25])
+def test_a_hundredfold_rise_leaves_room_for_a_safe_issuer_even_at_zero_or_below(safe, tmp_path):
+    paths = {"Failing": (200, 20_000), "Safe": (safe, safe + 60)}
+    pl.DataFrame(
+        {
+            "issuer": name,
+            "date": date,
+            "tenor": 5,
+            "spread_bp": bp,
+            "lower_bp": bp - 9,
+            "upper_bp": 3 * bp + 99,
+        }
+        for name, path in paths.items()
+        for date, bp in zip(("2024-03-01", "2024-03-08"), path, strict=True)
+    ).write_csv(tmp_path / "spreads.csv")
+    curves = read_spreads([tmp_path / "spreads.csv"], ReadOptions(), Audit())
+    (axes,) = history_figure(curves, curves.measure("spread", 5), 5, {"Failing": 1, "Safe": 3}).axes
+    points = [(0, bp) for bp in (safe - 9, safe, safe + 60, 60_099)]
+    bottom, low, high, top = (axes.transScale + axes.transLimits).transform(points)[:, 1]
+    assert 0 < bottom < 0.1 and 0.9 < top < 1
+    assert high - low > 0.05
+
+
+def test_on_the_real_panel_the_issuers_that_fell_to_cents_are_excluded(tmp_path):
+    sources = [f"--{kind}={shared_data('panel') / kind}.csv" for kind in ("trades", "bonds", "treasury")]
+    spreadstream("fit", *sources, "--out", tmp_path)
+    listed = tmp_path / "exclusions.csv"
+    spreadstream("exclusions", "--spreads", tmp_path / "spreads.csv", "--date", "2018-12-20", "--out", listed)
+    worst = pl.read_csv(listed).head(2)
+    assert {name.split()[0] for name in worst["issuer"]} == {"COMMUNITY", "MONITRONICS"}
+    assert worst["probability"].min() > 0.9
