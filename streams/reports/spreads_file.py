@@ -41,9 +41,8 @@ def read_spreads(
         if "extrapolated" in extras:
             values["extrapolated"] = cells.choice("extrapolated", {"false no n 0": 0, "true yes y 1": 1})
         traded = cells.day("last_traded")
-        return (
-            key | values | {"last_traded": pl.select(pl.when(traded < key["date"]).then(traded)).to_series()}
-        )
+        values["last_traded"] = pl.select(pl.when(traded < key["date"]).then(traded)).to_series()
+        return key | values
 
     rows = read_rows(_with_marks(paths), layout, columns, [*needed[:3], "last_traded"], options, audit)
     rows = _without_foreign_marks(rows, audit)

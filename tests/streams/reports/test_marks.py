@@ -52,13 +52,8 @@ def test_with_no_marks_the_last_curve_stands(fitted):
 
 def test_marks_that_belong_to_other_spreads_are_left_out_and_counted(fitted):
     before, _ = ranked(fitted / "spreads.parquet")
-    foreign = [
-        ("A", MAR, 900, FEB),
-        ("E", MAR, 900, FEB),
-        ("F", MAR, 900, JAN),
-        ("B", "2024-03-04", 900, MAR),
-    ]
-    write(fitted / "marks.csv", foreign)
+    foreign = [("A", MAR, FEB), ("E", MAR, FEB), ("F", MAR, JAN), ("B", "2024-03-04", MAR)]
+    write(fitted / "marks.csv", [(name, day, 900, traded) for name, day, traded in foreign])
     after, account = ranked(fitted / "spreads.csv")
     assert after == before
     assert "4 removed: a mark that does not follow from these spreads" in account
