@@ -4,7 +4,7 @@ PYTHON ?= $(shell for python in python3 python3.11 python3.12 python3.13 python3
 BIN := .venv/bin
 NEW_ENVIRONMENT = $(or $(PYTHON),$(error Python 3.11 or later is needed: give its path as PYTHON=)) -m venv
 
-.PHONY: demo test test-kafka lint bench constraints
+.PHONY: demo test test-kafka test-lowest lint bench constraints
 .NOTPARALLEL:
 
 demo: .venv/.with-embedded
@@ -15,6 +15,18 @@ test: .venv/.with-embedded .venv/.with-test
 
 test-kafka: .venv/.with-embedded .venv/.with-test
 	$(BIN)/python -m tests.on_kafka $(ARGS)
+
+# Between them these tests use every dependency, in a worker, the dashboard and the commands.
+LOWEST_TESTS := tests/interface tests/streams/worker/test_worker.py tests/streams/messages tests/streams/tables \
+	tests/streams/web/test_api.py tests/streams/kafka/test_webhook.py tests/streams/reports/test_marks.py \
+	tests/streams/cli/test_calibrate.py tests/state/storage
+
+# The test tools go in first, so that they cannot raise a version that is to be proved.
+test-lowest:
+	$(NEW_ENVIRONMENT) --clear .venv-lowest
+	.venv-lowest/bin/pip install --quiet -c constraints.txt uv pytest pytest-timeout confluent-kafka jsonschema xlsxwriter
+	.venv-lowest/bin/uv pip install --python .venv-lowest --system-certs --resolution lowest-direct -e '.[embedded]'
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/kernels .venv-lowest/bin/python -m pytest $(or $(ARGS),$(LOWEST_TESTS))
 
 lint: .venv/.with-lint
 	$(BIN)/ruff check .

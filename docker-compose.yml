@@ -4,7 +4,7 @@ name: spreadstream
 x-app: &app
   build: .
   init: true
-  restart: unless-stopped
+  restart: unless-stopped  # a worker that is stuck exits, and relies on this
   stop_grace_period: 30s
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
