@@ -13,7 +13,8 @@ from benchmarks.bench import Bench
 from benchmarks.table import Row, heading, markdown
 
 MEASURES = (
-    "throughput", "two_workers", "latency", "fit", "update", "fit_long", "memory", "restart", "help_time",
+    "throughput", "two_workers", "latency", "light_load", "memory", "restart", "ten_markets",
+    "fit", "first_fit", "fit_long", "update", "help_time",
 )  # fmt: skip
 _FILE, _FOLDER = click.Path(dir_okay=False, path_type=Path), click.Path(file_okay=False, path_type=Path)
 
@@ -21,9 +22,12 @@ _FILE, _FOLDER = click.Path(dir_okay=False, path_type=Path), click.Path(file_oka
 @click.command(context_settings={"show_default": True}, epilog=f"Measures: {', '.join(MEASURES)}.")
 @click.argument("names", nargs=-1, type=click.Choice(MEASURES), metavar="[NAME]...")
 @click.option(
-    "--runs", type=click.IntRange(min=1), default=3, help="fit_long and memory make a third as many."
+    "--runs",
+    type=click.IntRange(min=1),
+    default=3,
+    help="Repeats. fit_long, memory and ten_markets make a third.",
 )
-@click.option("--scale", type=click.FloatRange(min=0.02), default=1.0, help="The market's size; 1 is the US.")
+@click.option("--scale", type=click.FloatRange(min=0.01), default=1.0, help="The market's size; 1 is the US.")
 @click.option("--model", type=click.Choice(["spread", "paper"]), default="spread", help="The filter.")
 @click.option(
     "--cache",
@@ -37,8 +41,8 @@ def main(
 ) -> None:
     """Measure speed on a simulated market, beside the peers, and print a Markdown table.
 
-    Starts its own Apache Kafka and Redis. A missed target is only reported: the exit status is 1 if a
-    measure could not show that the work was done.
+    Starts its own Apache Kafka and Redis. The exit status is 1 if a measure could not show that the work
+    was done.
     """
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # so that the workers are stopped too
     rows: list[Row] = []
@@ -52,10 +56,10 @@ def main(
                 found = import_module(f"benchmarks.measures.{name}").measure(bench)
             except Exception as error:  # the other measures still count
                 sys.excepthook(type(error), error, error.__traceback__)
-                found, failed = [Row(name, f"FAILED: {type(error).__name__}", met=False)], True
+                found, failed = [Row(name, f"FAILED: {type(error).__name__}")], True
             rows += found
             for row in found:
-                click.echo(f"  {row.measure}: {row.figure}  {row.beside}", err=True)
+                click.echo(f"  {row.measure}: {row.figure}  {row.beside}  {row.ratio}", err=True)
             click.echo(f"  took {time.monotonic() - started:.0f} s", err=True)
     click.echo(f"\n{title}\n\n{markdown(rows)}")
     sys.exit(failed)

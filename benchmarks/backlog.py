@@ -22,6 +22,17 @@ def read_clocks(pipeline: Pipeline) -> Clocks:
     return Clocks(time.monotonic(), sum(map(cpu_seconds, pipeline.workers)), pipeline.redis_cpu_seconds())
 
 
+def start_worker(pipeline: Pipeline) -> Clocks:
+    """The clocks as it joins. They are read before the log, so that no work after joining goes uncounted."""
+    worker = pipeline.start()
+    start = read_clocks(pipeline)
+    while (now := read_clocks(pipeline)) and not worker.events("ready"):
+        start = now
+        time.sleep(0.02)
+        pipeline.check_worker()
+    return start
+
+
 def check_curves(pipeline: Pipeline, summary: dict[str, Any]) -> None:
     """`summary` is that of `fit` on the same files."""
     pipeline.settle(summary["last_date"])
@@ -30,3 +41,5 @@ def check_curves(pipeline: Pipeline, summary: dict[str, Any]) -> None:
     closed = [curve for curve in newest if curve["status"] in ("final", "revised")]
     require_count("closed curves", len(closed), summary["issuer_days"])
     require_count("prints in the curves", sum(curve["prints"] for curve in closed), summary["used"])
+    indexed = {row["date"] for row in pipeline.read("market") if row["status"] in ("final", "revised")}
+    require_count("closed days of the market", len(indexed), len({curve["date"] for curve in closed}))

@@ -10,7 +10,7 @@ from benchmarks.pipeline import Pipeline
 from benchmarks.workload import Workload, simulated
 from tests.servers import KafkaServer, RedisServer
 
-ISSUERS, PRINTS_PER_DAY = 2000, 100_000
+ISSUERS, PRINTS_PER_DAY, CURVE_SECONDS = 2000, 100_000, 60
 
 
 class Bench(ExitStack):
@@ -26,12 +26,15 @@ class Bench(ExitStack):
     def describe(self) -> str:
         return (
             f"A simulated market of {self.issuers:,} issuers and {self.prints_per_day:,} prints a day; model "
-            f"`{self.model}`, alerts on. Median (and range) of {self.runs} runs, or of {self.long_runs} for "
-            "100 and 300 days. The targets are for --scale 1."
+            f"`{self.model}`, with alerts, the market stage and a Treasury curve every {CURVE_SECONDS} s. "
+            f"Median (and range) of {self.runs} runs, or of {self.long_runs} for the long measures."
         )
 
-    def workload(self, days: int, keep: bool = True) -> Workload:
-        return simulated(self.cache if keep else self.scratch, self.issuers, self.prints_per_day, days)
+    def workload(
+        self, days: int, keep: bool = True, markets: int = 1, curve_seconds: int = CURVE_SECONDS
+    ) -> Workload:
+        sizes = markets * self.issuers, markets * self.prints_per_day
+        return simulated(self.cache if keep else self.scratch, *sizes, days, curve_seconds)
 
     @cached_property
     def broker(self) -> str:
@@ -41,7 +44,7 @@ class Bench(ExitStack):
 
     @contextmanager
     def pipeline(self, workload: Workload, **settings: object) -> Iterator[Pipeline]:
-        """Fresh topics that hold the bonds and Treasury curves, and a fresh Redis."""
+        """Fresh topics that hold the bonds, and a fresh Redis."""
         self._pipelines += 1
         prefix = f"bench{self._pipelines}"
         with (

@@ -7,6 +7,7 @@ from confluent_kafka import KafkaError, Message, Producer
 
 from benchmarks.checks import require
 from benchmarks.workload import Workload
+from models.treasury.quote import TreasuryQuote
 from streams.kafka.topics import Topics
 from streams.messages.treasury import treasury_message
 from streams.rules.bonds import bond_fields
@@ -42,15 +43,20 @@ class Feeder:
             self._producer.init_transactions(_PATIENCE)
             self._producer.begin_transaction()
 
-    def send_reference(self) -> None:
+    def send_bonds(self) -> None:
         for bond in self._workload.bonds:
             self._producer.produce(self._topics.bonds, orjson.dumps(bond_fields(bond)), bond.cusip)
-        for quote in self._workload.treasury:
-            self._producer.produce(self._topics.treasury, treasury_message(quote))
         self.flush()
 
-    def send_days(self, dates: Iterable[str]) -> None:
+    def send_curves(self, quotes: Iterable[TreasuryQuote]) -> None:
+        """Only queues them."""
+        for quote in quotes:
+            self._producer.produce(self._topics.treasury, treasury_message(quote))
+
+    def send_days(self, dates: Iterable[str], with_curves: bool = True) -> None:
         for date in dates:
+            self.send_curves(self._workload.curves[date] if with_curves else ())
+            self.flush()
             reports = self._workload.reports(date)
             self.send(zip(reports["key"].to_list(), reports["value"].to_list(), strict=True))
             self.close(date)

@@ -1,6 +1,7 @@
 """`spreadstream fit` on a workload, timed as a whole process."""
 
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +16,11 @@ from streams.settings import Settings
 from tests.commands import COMMAND
 
 
-def timed_fit(bench: Bench, workload: Workload) -> tuple[Timed, dict[str, Any]]:
-    """Also gives its summary.json."""
+def timed_fit(bench: Bench, workload: Workload, launcher: Sequence[str] = ()) -> tuple[Timed, dict[str, Any]]:
+    """Also gives its summary.json. `launcher` goes before the command."""
     inputs = [f"--{name}={workload.folder / name}.csv" for name in ("trades", "bonds", "treasury")]
     with tempfile.TemporaryDirectory(dir=bench.scratch) as out:
-        run = timed([*COMMAND, "fit", *inputs, f"--model={bench.model}", f"--out={out}"])
+        run = timed([*launcher, *COMMAND, "fit", *inputs, f"--model={bench.model}", f"--out={out}"])
         summary = orjson.loads(Path(out, "summary.json").read_bytes())
         written = _rows(Path(out, "spreads.csv"))
     require_count("trade rows read", summary["read"], _rows(workload.trades))

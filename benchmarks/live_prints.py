@@ -19,6 +19,7 @@ class LivePrint(NamedTuple):
     issuer: str
     date: str
     number: int  # within its issuer-day, from 1: a curve of at least so many prints includes it
+    time: int  # of its execution, in seconds after midnight in New York
     value: bytes
 
     def message(self) -> tuple[bytes, bytes]:
@@ -30,11 +31,11 @@ def live_prints(workload: Workload, settings: Settings, after_days: int) -> Iter
     """A list for each of the later days, in time order."""
     estimator, table = Estimator(settings.for_model()), BondTable(workload.bonds)
     issuer_of = {bond.cusip: bond.issuer for bond in workload.bonds}
-    for quote, frame in islice(workload.live_days(), after_days, None):
-        _, left_out = estimator.observe(quote.day, to_prints(frame), table, quote)
+    for curves, frame in islice(workload.live_days(), after_days, None):
+        _, left_out = estimator.observe(curves.day, to_prints(frame), table, curves)
         usable = frame.filter(left_out == USED).sort("time", maintain_order=True)
         numbers, prints = Counter[str](), []
-        for cusip, value in zip(usable["cusip"], print_messages(usable), strict=True):
+        for cusip, time, value in zip(usable["cusip"], usable["time"], print_messages(usable), strict=True):
             numbers[issuer := issuer_of[cusip]] += 1
-            prints.append(LivePrint(issuer, iso(quote.day), numbers[issuer], value))
+            prints.append(LivePrint(issuer, iso(curves.day), numbers[issuer], time, value))
         yield prints

@@ -10,6 +10,7 @@ from confluent_kafka.admin import AdminClient
 from benchmarks.checks import require, require_count
 from benchmarks.feeder import Feeder
 from benchmarks.workload import Workload
+from state.market.stored import ROLES as MARKET_ROLES
 from state.storage.redis_store import Hash, PartitionStore
 from streams.kafka.topics import Topics
 from streams.settings import Settings
@@ -27,12 +28,16 @@ def cpu_seconds(worker: Worker) -> float:
     return float(sum(psutil.Process(worker.process.pid).cpu_times()[:4]))
 
 
+def resident_mb(worker: Worker) -> float:
+    return psutil.Process(worker.process.pid).memory_info().rss / 1e6
+
+
 class Pipeline(Deployment):
     def __init__(self, folder: Path, redis: RedisServer, workload: Workload, **settings: object) -> None:
         super().__init__(folder, **_DEFAULTS | redis.settings | settings)
         self.topics, self.redis = Topics(self.settings.prefix), redis.client()
         self.feeder = Feeder(self.settings, workload)
-        self.feeder.send_reference()
+        self.feeder.send_bonds()
 
     def __enter__(self) -> "Pipeline":
         return self
@@ -63,11 +68,12 @@ class Pipeline(Deployment):
         return sum((Counter(head.counts) for head in heads), Counter[str]())
 
     def wait_closed(self, date: str) -> None:
-        """Asks only Redis, which costs the workers nothing."""
+        """By the market stage too. Asks only Redis, which costs the workers nothing."""
 
         def closed() -> bool:
             self.check_worker()
-            return all((head.status.get("closed_through") or "") >= date for head in self._heads("batches"))
+            heads = [*self._heads("batches"), *(self._heads(role)[0] for role in MARKET_ROLES)]
+            return all((head.status.get("closed_through") or "") >= date for head in heads)
 
         until(closed, PATIENCE, f"the workers to close {date}")
 

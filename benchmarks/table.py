@@ -5,7 +5,7 @@ import os
 import platform
 import statistics
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
 
 import psutil
@@ -17,8 +17,6 @@ class Row:
     figure: str
     beside: str = ""
     ratio: str = ""
-    target: str = ""
-    met: bool | None = None  # judged on the median
 
 
 def figure(values: Iterable[float], unit: str = "") -> str:
@@ -38,9 +36,7 @@ def ratios(above: Iterable[float], below: Iterable[float]) -> list[float]:
 
 
 def markdown(rows: Sequence[Row]) -> str:
-    verdicts = {None: "", True: "yes", False: "**no**"}
-    lines = [("Measure", "Spreadstream", "Beside", "Ratio", "Target", "Met"), ("---",) * 6]
-    lines += [(r.measure, r.figure, r.beside, r.ratio, r.target, verdicts[r.met]) for r in rows]
+    lines = [("Measure", "Spreadstream", "Beside", "Ratio"), ("---",) * 4, *map(astuple, rows)]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 

@@ -3,8 +3,9 @@
 import subprocess
 import tempfile
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cache, cached_property
 from importlib.resources import files
+from itertools import chain
 from pathlib import Path
 
 import polars as pl
@@ -12,6 +13,8 @@ import xxhash
 
 from models.bonds.bond import Bond
 from models.days import iso
+from models.treasury.day_curves import DayCurves
+from models.treasury.history import TreasuryHistory
 from models.treasury.quote import TreasuryQuote
 from streams.layouts.bonds import read_bonds
 from streams.layouts.trades import read_trades
@@ -20,23 +23,29 @@ from streams.tables.audit import Audit
 from streams.tables.options import ReadOptions
 from tests.commands import COMMAND
 
+_LONGEST_HOLIDAY = 7
+
 
 class Workload:
     def __init__(self, folder: Path, prints_per_day: int) -> None:
         self.folder, self.trades = folder, folder / "trades.csv"
-        self.treasury: list[TreasuryQuote] = read_treasury([folder / "treasury.csv"], ReadOptions(), Audit())
-        self.dates = [iso(quote.day) for quote in self.treasury]
+        self.curves: dict[str, list[TreasuryQuote]] = {}  # by date, in the order of their publishing
+        quotes = read_treasury([folder / "treasury.csv"], ReadOptions(), Audit())
+        for quote in sorted(quotes, key=lambda quote: (quote.day, quote.time is None, quote.time)):
+            self.curves.setdefault(iso(quote.day), []).append(quote)
+        self.dates = list(self.curves)
         self.live_prints = prints_per_day * len(self.dates)
 
     @cached_property
     def bonds(self) -> list[Bond]:
         return read_bonds([self.folder / "bonds.csv"], ReadOptions(), Audit())
 
-    def live_days(self) -> Iterator[tuple[TreasuryQuote, pl.DataFrame]]:
-        """Each day's prints, once every cancel and correction is applied."""
+    def live_days(self) -> Iterator[tuple[DayCurves, pl.DataFrame]]:
+        """Each day's curves and prints, once every cancel and correction is applied."""
+        history = TreasuryHistory(chain.from_iterable(self.curves.values()))
         with read_trades([self.trades], ReadOptions(), Audit()) as trades:
-            for quote, (_, frame) in zip(self.treasury, trades.live(), strict=True):
-                yield quote, frame
+            for day, frame in trades.live():
+                yield history.on(day, _LONGEST_HOLIDAY), frame
 
     def reports(self, date: str) -> pl.DataFrame:
         """The `key` and `value` of each message of one day: late prints, cancels and corrections too."""
@@ -47,15 +56,15 @@ class Workload:
         return pl.scan_parquet(path).filter(reported=date).select("key", "value").collect()
 
 
-def simulated(cache: Path, issuers: int, prints_per_day: int, days: int) -> Workload:
-    folder = cache / f"{issuers}-{prints_per_day}-{days}-{_simulator_digest()}"
+@cache
+def simulated(store: Path, issuers: int, prints_per_day: int, days: int, curve_seconds: int) -> Workload:
+    folder = store / f"{issuers}-{prints_per_day}-{days}-{curve_seconds}-{_simulator_digest()}"
     if not folder.exists():
-        with tempfile.TemporaryDirectory(dir=cache) as draft:
+        with tempfile.TemporaryDirectory(dir=store) as draft:
             sizes = [f"--issuers={issuers}", f"--prints-per-day={prints_per_day}", f"--days={days}"]
             out = Path(draft) / "market"
-            subprocess.run(
-                [*COMMAND, "simulate", *sizes, f"--out={out}"], check=True, stdout=subprocess.DEVNULL
-            )
+            command = [*COMMAND, "simulate", *sizes, f"--curve-seconds={curve_seconds}", f"--out={out}"]
+            subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
             out.rename(folder)
     return Workload(folder, prints_per_day)
 
@@ -63,6 +72,7 @@ def simulated(cache: Path, issuers: int, prints_per_day: int, days: int) -> Work
 def _simulator_digest() -> str:
     """So that a changed simulator makes its files again."""
     sources = sorted(Path(str(files("models.simulation"))).glob("*.py"))
+    sources.append(Path(str(files("streams.batch"))) / "simulate.py")
     return xxhash.xxh32_hexdigest(b"".join(source.read_bytes() for source in sources))
 
 

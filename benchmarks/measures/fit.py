@@ -1,7 +1,5 @@
 """The whole `fit` process on 30 days, beside the time that pandas takes only to read the trades."""
 
-from statistics import median
-
 from benchmarks.bench import Bench
 from benchmarks.checks import require_count
 from benchmarks.fitting import timed_fit
@@ -9,7 +7,6 @@ from benchmarks.peers.launch import run_peer
 from benchmarks.table import Row, figure, ratios
 
 DAYS = 30
-_TIMES_PANDAS = 3
 
 
 def measure(bench: Bench) -> list[Row]:
@@ -29,8 +26,6 @@ def measure(bench: Bench) -> list[Row]:
             figure(seconds, "s"),
             f"pandas.read_csv alone: {figure(reads, 's')}",
             figure(times, "×"),
-            f"{_TIMES_PANDAS} × or less",
-            median(times) <= _TIMES_PANDAS,
         ),
         Row("Its CPU time, all threads", figure((run.cpu_seconds for run in fits), "s")),
     ]

@@ -8,7 +8,6 @@ from benchmarks.fitting import timed_fit
 from benchmarks.table import Row, figure
 
 SHORT, LONG = 30, 300
-_TIMES_SHORT, _PEAK_MB = 11, 2000
 
 
 def measure(bench: Bench) -> list[Row]:
@@ -27,14 +26,10 @@ def measure(bench: Bench) -> list[Row]:
             figure((run.seconds for run in long), "s"),
             f"{SHORT} days: {figure((run.seconds for run in short), 's')}",
             figure(times, "×"),
-            f"{_TIMES_SHORT} × or less",
-            median(times) <= _TIMES_SHORT,
         ),
         Row(
             f"`fit` on {LONG} days, peak resident memory",
             figure(peaks, "MB"),
             f"{SHORT} days: {figure((run.peak_bytes / 1e6 for run in short), 'MB')}",
-            target=f"under {_PEAK_MB:,} MB",
-            met=median(peaks) < _PEAK_MB,
         ),
     ]

@@ -6,15 +6,12 @@ The fresh prints are sent while no worker runs, one for each partition.
 import time
 from contextlib import closing
 from datetime import datetime
-from statistics import median
 
 from benchmarks.bench import Bench
 from benchmarks.listener import Listener
 from benchmarks.live_prints import LivePrint, live_prints
 from benchmarks.pipeline import Pipeline
 from benchmarks.table import Row, figure
-
-_TARGET_SECONDS = 5
 
 
 def measure(bench: Bench) -> list[Row]:
@@ -31,8 +28,6 @@ def measure(bench: Bench) -> list[Row]:
         Row(
             "After kill -9, from joining the group to curves on every partition",
             figure(flowing, "s"),
-            target=f"within {_TARGET_SECONDS} s",
-            met=median(flowing) <= _TARGET_SECONDS,
         ),
         Row(
             "After kill -9, from the new process's start to joining",

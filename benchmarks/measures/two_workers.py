@@ -1,5 +1,6 @@
 """Two workers against one on the same backlog, which appears at once when the group has settled."""
 
+from itertools import chain
 from typing import Any
 
 from benchmarks.backlog import DAYS, Clocks, check_curves, read_clocks
@@ -31,10 +32,12 @@ def measure(bench: Bench) -> list[Row]:
 
 def _catch_up(bench: Bench, workload: Workload, summary: dict[str, Any], count: int) -> Clocks:
     with bench.pipeline(workload, partitions=_PARTITIONS) as pipeline:
+        pipeline.feeder.send_curves(chain.from_iterable(workload.curves.values()))
+        pipeline.feeder.flush()
         pipeline.feeder.disconnect()
         pipeline.feeder = Feeder(pipeline.settings, workload, held=True)
         workers = [pipeline.start() for _ in range(count)]
-        pipeline.feeder.send_days(workload.dates)
+        pipeline.feeder.send_days(workload.dates, with_curves=False)
         for worker in workers:
             worker.ready()
         until(lambda: _evenly_shared(pipeline), what="the workers to share the partitions")

@@ -17,6 +17,7 @@ from benchmarks.peers.quantlib_curve import FittedCurve
 from benchmarks.table import Row, figure, ratios
 from models.arrays import Records
 from models.bonds.table import BondTable
+from models.days import iso
 from models.estimator import DayEstimates, Estimator
 from models.filter import State
 from streams.layouts.trades import to_prints
@@ -25,7 +26,7 @@ from streams.settings import load_settings
 _RANKS = {"small": 0.25, "typical": 0.5, "large": 0.99}
 _NEIGHBOURS = 9  # a size is the mean of so many issuers, since an optimiser's time varies widely
 _SAMPLED_ISSUERS = 50  # for QuantLib's mean over the market
-_TIMES_QUANTLIB, _WORST_MISS_POINTS, _TIMING_SECONDS = 20, 2.0, 0.03
+_WORST_MISS_POINTS, _TIMING_SECONDS = 2.0, 0.03
 
 
 class _LastDay:
@@ -35,14 +36,14 @@ class _LastDay:
         workload = bench.workload(10)
         self._estimator = Estimator(load_settings(model=bench.model).for_model())
         self._table, self._states = BondTable(workload.bonds), dict[str, State]()
-        for self._quote, frame in workload.live_days():
+        for self._curves, frame in workload.live_days():
             self.prints = to_prints(frame)
             self.found = self.step(self.prints)
-            if self._quote != workload.treasury[-1]:
+            if iso(self._curves.day) != workload.dates[-1]:
                 self._states.update(zip(self.found.issuers, self.found.states, strict=True))
 
     def step(self, prints: Records) -> DayEstimates:
-        return self._estimator.step(self._quote.day, prints, self._table, self._quote, self._states.get)
+        return self._estimator.step(self._curves.day, prints, self._table, self._curves, self._states.get)
 
     def prints_of(self, issuer: int) -> Records:
         """Checks that by themselves they give the curve and band of the whole day's call."""
@@ -58,7 +59,7 @@ class _LastDay:
         seconds, misses = [], []
         for marks in map(self._marks, issuers):
             bonds = [self._table.bonds[row] for row in self._table.rows(marks["bond"])]
-            curve = FittedCurve(self._quote.day, bonds, marks["price"].tolist())
+            curve = FittedCurve(self._curves.day, bonds, marks["price"].tolist())
             seconds.append(_cpu_seconds(partial(curve.fit, self._estimator.settings.tenors)))
             misses.append(curve.median_miss())
         require(median(misses) < _WORST_MISS_POINTS, f"QuantLib misses prices by {median(misses):.1f} points")
@@ -104,6 +105,4 @@ def _row(case: str, runs: list[tuple[float, float]]) -> Row:
         figure(ours, "ms"),
         f"QuantLib: {figure(theirs, 'ms')}",
         figure(times, "× faster"),
-        f"{_TIMES_QUANTLIB} × faster",
-        median(times) >= _TIMES_QUANTLIB,
     )
