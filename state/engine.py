@@ -54,7 +54,7 @@ class Engine:
             steps = self.steps.setdefault(issuer, [])
             alerts = self.watch.step(issuer, steps[-1].alerts if steps else EMPTY, reading)
             if day <= self.inherited.through:
-                alerts = self.inherited.impose(issuer, day, alerts)
+                alerts = self.inherited.impose(issuer, day, count, alerts)
             steps.append(Step(day, quote, count, traded, curve, marks, state, alerts, tier, time))
         return found
 

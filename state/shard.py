@@ -161,9 +161,10 @@ class Shard:
 
     def _doubt_open_curves(self) -> None:
         """Note those that are out of date: after a restart, nothing else would show that they went out."""
+        steps, closed = self.engine.steps, self.closed
         for issuer, first in self.stale.items():
-            for step in reversed(self.engine.steps.get(issuer, ())):
-                if step.day < max(first, self.closed + 1):
+            for step in reversed(steps.get(issuer, ())):
+                if step.day <= closed or step.day < first:
                     break
                 self.doubtful.setdefault(step.day, set()).add(issuer)
 

@@ -23,7 +23,7 @@ def decompress(data: bytes) -> bytes:
 
 
 def encode_entries(entries: Records) -> bytes:
-    return compress(entries.view(np.uint8).tobytes()) if len(entries) else b""
+    return compress(entries.view(np.uint8).data) if len(entries) else b""
 
 
 def decode_entries(data: bytes) -> Records:

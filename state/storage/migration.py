@@ -7,7 +7,6 @@ from collections import defaultdict
 
 import msgspec
 import numpy as np
-from msgspec.structs import replace
 
 from models.arrays import Records
 from models.bonds.bond import Bond, bond_key
@@ -19,7 +18,7 @@ from models.spread.upgrade import from_format_1
 from models.treasury.quote import TreasuryQuote
 from state.alerts.memory import Episode, Memory
 from state.entries import CANCEL, LIVE, NAMED_DAY
-from state.inherited_alerts import InheritedAlerts
+from state.inherited_alerts import inherit
 from state.step import Step
 from state.storage.encoding import decode_entries, decode_step, encode_entries, encode_step, pack
 from state.storage.redis_store import Changes, Stored
@@ -45,7 +44,7 @@ def migrate(stored: Stored, stamp: Stamp) -> tuple[Stored, Changes]:
                 fields[field] = encode_entries(with_undated_cancels(decode_entries(value)))
             case ("alerts", _, issuer):
                 announced[issuer] = _unpack(value, type=dict[str, Episode])
-    fields["inherited"] = pack(_inherited(announced, closed))
+    fields["inherited"] = pack(inherit(announced, closed))
     # The paper's model is as it was, so its closed days stand.
     doubtful |= _issuer_days(stored, after=closed if stamp.model.model == "paper" else floor)
     by_day = defaultdict(set)
@@ -85,16 +84,3 @@ def _issuer_days(stored: Stored, after: int) -> set[tuple[str, int]]:
             bonds = page["bond"][page["fate"] == LIVE].tolist()
             found.update((issuers[bond], day) for bond in bonds if bond in issuers)
     return found
-
-
-def _inherited(announced: dict[str, dict[str, Episode]], closed: int) -> InheritedAlerts:
-    episodes = {}
-    for issuer, said in announced.items():
-        # What an open day added to an episode is for today's model to judge. Its start stands.
-        told = [
-            episode if episode.day <= closed else replace(episode, day=episode.opened, status="raised")
-            for episode in said.values()
-            if episode.opened <= closed and episode.status != "retracted"
-        ]
-        episodes[issuer] = sorted(told, key=lambda episode: episode.day)
-    return InheritedAlerts(closed, episodes)

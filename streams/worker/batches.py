@@ -57,9 +57,9 @@ def address(
     handed_over: bool = False,
 ) -> list[Outgoing]:
     """Batches for the owners of these entries, and with `everyone` an empty one for each other partition."""
-    owners = np.array(list(map(reference.owners.__getitem__, entries["bond"].tolist())), np.int64)
+    owners = np.fromiter(map(reference.owners.__getitem__, entries["bond"].tolist()), np.int64, len(entries))
     outbox = []
-    for partition in range(reference.partitions) if everyone else sorted(set(owners.tolist())):
+    for partition in range(reference.partitions) if everyone else np.bincount(owners).nonzero()[0].tolist():
         owned = select(entries, owners == partition)
         for start in range(0, max(len(owned), 1), MAX_ENTRIES):
             end = start + MAX_ENTRIES

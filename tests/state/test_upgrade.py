@@ -63,6 +63,26 @@ def test_an_open_alert_keeps_its_id_until_it_resolves(bp):
     assert [(alert["id"], alert["status"]) for alert in pipeline.out["alerts"]] == [(name, "resolved")]
 
 
+@pytest.mark.parametrize("cancelled", [False, True])
+def test_an_alert_of_the_open_day_stands_unless_a_cancel_undoes_it(cancelled):
+    pipeline, (name,) = upgraded(alerts=AlertSettings(rules=(Rule(name="widening", bp=400),)))
+    state = pipeline.redis[ESTIMATE]["hashes"]["state"]
+    state["window"] = pack((DAYS[4], DAYS[2], []))  # as if the day of the jump were still open
+    del state["progress"]
+    pipeline.keys.remove(("prints", 0))
+    pipeline.run()
+    if cancelled:
+        cancel = pipeline.stages[ESTIMATE].shard.ledger.take(DAYS[5], slice(1))
+        cancel["fate"] = CANCEL
+        pipeline._append(ESTIMATE, pack({"format": 1, "entries": encode_entries(cancel)}))
+    pipeline.keys.append(("prints", 0))
+    pipeline.run()
+    assert pipeline.stages[ESTIMATE].shard.closed == DAYS[5]
+    assert [(alert["id"], alert["status"]) for alert in pipeline.out["alerts"]] == [
+        (name, "retracted")
+    ] * cancelled
+
+
 def test_no_rule_raises_an_alert_on_a_day_that_the_first_release_closed():
     pipeline, _ = upgraded(alerts=AlertSettings(rules=(Rule(name="keen", bp=20),), keep_defaults=True))
     trade_on(pipeline, DAYS[6:9], 300)
