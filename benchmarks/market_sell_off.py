@@ -2,7 +2,7 @@
 
     python -m benchmarks.market_sell_off [SEED ...]
 
-docs/market.md defines each figure.
+docs/market.md gives the results.
 """
 
 import sys

@@ -23,6 +23,9 @@ _LONG_MEMORY = 0.98  # what each new move leaves of an issuer's pace, and of how
 _SHORT_MEMORY = 0.8  # the same of the market's scatter and volatility, which change fast in a sell-off
 _USUAL_WEIGHT = 5.0  # in moves: that of what is assumed until moves have been seen
 _JUMP = 3.0  # deviations: a larger move is a jump, and teaches no more than this one
+_WALK_SHARE = (
+    0.6  # of a mark's variance: the rest is tails and bonds' drift, which a price's band has already
+)
 _LOWEST_BP = -100.0  # below this a spread is an error, and in `to_log` one without bound
 
 ISSUER = np.dtype([
@@ -110,8 +113,8 @@ def carry(market: Market, rows: Ints, day: int) -> Carry:
 
 def price_carry(market: Market, rows: Ints, day: int) -> Carry:
     """The same for a filter, which knows best how far an issuer walks while the market is not told."""
-    carried = carry(market, rows, day)
-    return Carry(carried.move, np.where(market.issuers["day"][rows] < market.told, carried.variance, np.nan))
+    carried, told = carry(market, rows, day), market.issuers["day"][rows] < market.told
+    return Carry(carried.move, np.where(told, _WALK_SHARE * carried.variance, np.nan))
 
 
 def tenor_shares(market: Market) -> Floats:
