@@ -5,7 +5,6 @@ that it has all of a day, whatever has been repeated, lost or rebuilt on the way
 """
 
 from collections.abc import Awaitable, Callable, Mapping
-from typing import TYPE_CHECKING
 
 import msgspec
 import numpy as np
@@ -15,12 +14,10 @@ from models.bonds.table import BondTable
 from models.days import NO_DAY
 from models.market.curves import Curves, curve_type, curves_of, issuer_sectors, join_curves
 from state.market.window import Window
+from state.shard import Outcome, Shard
 from state.step import CURVE_ROWS, Step, stack_curves
 from state.storage.encoding import pack
 from state.storage.redis_store import Changes
-
-if TYPE_CHECKING:
-    from state.shard import Outcome, Shard
 
 Read = Callable[[int, str], Awaitable[bytes | None]]  # a field of a partition's hash of days
 _OPEN_SECONDS = 2.0  # between writes of an open day
@@ -47,7 +44,7 @@ class DayWriter:
         self._changed: set[int] = set()
         self._open_written_at = 0.0
 
-    def changes(self, shard: "Shard", outcome: "Outcome", now: float, market_floor: int | None) -> Changes:
+    def changes(self, shard: Shard, outcome: Outcome, now: float, market_floor: int | None) -> Changes:
         """`market_floor` is the last day that the market is done with, or None if there is no market."""
         if market_floor is None:
             return {}

@@ -28,7 +28,7 @@ from streams.settings import Settings
 from streams.worker.stage import Commit, Context, Outgoing
 
 _LOOK_SECONDS = 1.0
-_REVISED_A_SECOND = 1000  # issuer-days: one late print moves every later mark, and late prints never stop
+_REVISED_A_SECOND = 2000  # issuer-days: one late print moves every later mark, and late prints never stop
 
 
 class MarketStage:
@@ -76,9 +76,8 @@ class MarketStage:
         window.repeated = 0
         fields: dict[str, bytes | None] = {}
         # While days that have been published have yet to run again, alerts on them would seem to be gone.
-        if self._heard_all and (
-            window.caught_up or window.through >= max(self._published.days, default=NO_DAY)
-        ):
+        all_run = window.caught_up or window.through >= max(self._published.days, default=NO_DAY)
+        if self._heard_all and all_run:
             if self._index:
                 self._index.announce(window.through, commit, now)
             fields |= window.freeze()
@@ -113,32 +112,23 @@ class MarketStage:
                 if last and last.digest == digest:
                     standing.append(message(day.day, "final", last.sequence, fields))
                 else:
-                    standing.append(self._send(day.day, key, status, fields, digest, gauge, commit, now))
+                    new = Sent(self._published.next_sequence(now), digest, gauge)
+                    standing.append(self._send(day.day, key, status, fields, new, commit))
         # After a reset the topic may go back further than the prints do, and those days cannot be judged.
         settled = (WITHDRAWN,) if self.window.knows(day.day) else (WITHDRAWN, FORGOTTEN)
         for key in sorted(sent.keys() - set(rows.keys)):
             if sent[key].digest not in settled:
                 fields = orjson.dumps(self._messages.withdrawn(key))
-                self._send(day.day, key, "withdrawn", fields, WITHDRAWN, 0.0, commit, now)
+                new = Sent(self._published.next_sequence(now), WITHDRAWN, 0.0)
+                self._send(day.day, key, "withdrawn", fields, new, commit)
         if day.closed:
             commit.changes |= self._history.put(day.day, standing)
 
-    def _send(
-        self,
-        day: int,
-        key: str,
-        status: str,
-        fields: bytes,
-        digest: int,
-        gauge: float,
-        commit: Commit,
-        now: float,
-    ) -> bytes:
-        sequence = self._published.next_sequence(now)
-        value = message(day, status, sequence, fields)
+    def _send(self, day: int, key: str, status: str, fields: bytes, sent: Sent, commit: Commit) -> bytes:
+        value = message(day, status, sent.sequence, fields)
         if status == "provisional" or (status != "revised" and key in self._published.days.get(day, ())):
             commit.changes["latest", f"{day}:{key}"] = value if status == "provisional" else None
-        self._published.note(day, key, Sent(sequence, digest, gauge))
+        self._published.note(day, key, sent)
         commit.outbox.append(Outgoing(self._role, 0, key.encode(), value))
         commit.counts[f"{self._role}:{status}"] += 1
         return value
