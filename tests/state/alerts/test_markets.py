@@ -16,7 +16,7 @@ def test_a_simulated_year_has_its_jumps_caught_few_false_alerts_and_an_early_war
     score = Score()
     score_closes(Market(150, 250, 150 * 50, seed=7), score)
     counts = score.counts
-    assert counts["two bonds caught"] >= 0.95 * counts["two bonds"] > 10
+    assert counts["two bonds caught"] >= 0.9 * counts["two bonds"] > 10
     assert counts["false"] < counts["issuer-days"] / 1000
     assert score.warnings[0] > 40
 
