@@ -7,7 +7,6 @@ FOLDER holds trades.csv, bonds.csv and treasury.csv. docs/alerts.md defines each
 
 import statistics
 import sys
-import zlib
 from collections import Counter, defaultdict
 from pathlib import Path
 
@@ -101,13 +100,11 @@ def score(history):
 
 
 def report(found):
-    halves = Counter(), Counter()
-    for issuer, history in found.items():
-        halves[zlib.crc32(issuer.encode()) % 2].update(score(history))
-    print(f"{'':40}{'first half':>12}{'second half':>12}{'all':>8}")
-    for name in sorted({*halves[0], *halves[1]}):
-        first, second = (half[name] for half in halves)
-        print(f"{name:40}{first:12,}{second:12,}{first + second:8,}")
+    counts = Counter()
+    for history in found.values():
+        counts.update(score(history))
+    for name, count in sorted(counts.items()):
+        print(f"{name:40}{count:8,}")
 
 
 if __name__ == "__main__":
