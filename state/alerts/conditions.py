@@ -5,11 +5,13 @@ A spread's error is normal on the scale of `to_log`, so in bp it is skewed upwar
 
 import math
 
+from models.arrays import Floats
 from models.log_spread import bp_per_log, to_log
 from state.alerts.market_levels import MarketLevels
 from state.alerts.memory import Episode, Point, Trace
 from state.alerts.settings import Rule
 
+HALF_BAND = 1.96  # deviations
 _CREEP = 0.25  # a slow rise by this share of the announced spread escalates a widening
 
 
@@ -88,7 +90,11 @@ class Widening:
         rise = max(self.step_bp(start), least_share * start)
         # Half must be left if rates moved as far as they may have.
         rise = max(rise, max(now.allowance, base.allowance) + rise / 2)
-        return _exceeds(now, start + rise, _log_deviation(base))
+        # What the band has lost since was learnt, as when a longer bond first trades, and may be no move.
+        slope = bp_per_log(to_log(base.bp))
+        learnt = (base.band**2 - base.deviation**2) / slope**2 - _in_log(now.band, now.bp) ** 2
+        variance = (base.deviation / slope) ** 2 + max(learnt, _in_log(now.deviation, now.bp) ** 2)
+        return _positive(to_log(now.bp) - to_log(start + rise), math.sqrt(variance))
 
     def _carried(self, spread: float, day: int, now: Point) -> float:
         return self._market.carry(spread, day, now.day) if self._market else spread
@@ -130,9 +136,14 @@ class Crossing:
         return Trace(trace.base if crossing else now, (), trace.open_episode(), chance, (), 0, trace.covered)
 
 
-def _exceeds(spread: Point, threshold: float, threshold_deviation: float = 0.0) -> float:
-    deviation = math.hypot(_log_deviation(spread), threshold_deviation)
-    return _positive(to_log(spread.bp) - to_log(threshold), deviation)
+def band_deviation(spread_bp: Floats, lower_bp: Floats) -> Floats:
+    """From the band's lower side, which is the one that tells against a rise."""
+    y = to_log(spread_bp)
+    return (y - to_log(lower_bp)) * bp_per_log(y) / HALF_BAND
+
+
+def _exceeds(spread: Point, threshold: float) -> float:
+    return _positive(to_log(spread.bp) - to_log(threshold), _in_log(spread.deviation, spread.bp))
 
 
 def _gap_exceeds(gap: Point, threshold: float) -> float:
@@ -140,8 +151,8 @@ def _gap_exceeds(gap: Point, threshold: float) -> float:
     return _positive(gap.bp - threshold, gap.deviation)
 
 
-def _log_deviation(spread: Point) -> float:
-    return spread.deviation / bp_per_log(to_log(spread.bp))
+def _in_log(deviation: float, spread: float) -> float:
+    return deviation / bp_per_log(to_log(spread))
 
 
 def _positive(mean: float, deviation: float) -> float:

@@ -12,8 +12,7 @@ from msgspec.structs import replace
 
 from models.bonds.calendar import trading_days_between
 from models.day_estimates import DayEstimates
-from models.log_spread import bp_per_log, to_log
-from state.alerts.conditions import Crossing, Widening
+from state.alerts.conditions import HALF_BAND, Crossing, Widening, band_deviation
 from state.alerts.market_levels import MarketLevels
 from state.alerts.memory import Episode, Memory, Point, Trace
 from state.alerts.settings import AlertSettings, Rule, Scope
@@ -21,7 +20,6 @@ from state.alerts.settings import AlertSettings, Rule, Scope
 __all__ = ["EMPTY", "Episode", "Memory", "Reading", "Watch", "events_on"]
 
 EMPTY: Memory = {}
-_HALF_BAND = 1.96  # deviations
 _MOST_DOUBTED = 3  # days in a row; after that the issuer has simply become noisier
 _FRESH_DAYS = 5  # the trading days for which an alert silences the rules that name it in `unless`
 _episode_of = attrgetter("episode")
@@ -34,6 +32,7 @@ class Reading(NamedTuple):
     prints: int
     values: list[float]  # one for each rule; NaN if the day says nothing of it
     deviations: list[float]
+    bands: list[float]
     tier: int = 0
 
 
@@ -53,34 +52,32 @@ class Watch:
 
     def readings(self, found: DayEstimates, trading_day: int) -> list[Reading]:
         """What the rules measure, for each issuer of `found`."""
-        values, deviations = np.empty((2, len(found.issuers), len(self.rules)))
+        values, deviations, bands = np.empty((3, len(found.issuers), len(self.rules)))
         for column, rule in enumerate(self.rules.values()):
             at = self._tenors.index(rule.tenor)
             spread, lower = found.spread_bp[:, at], found.lower_bp[:, at]
             values[:, column] = spread
+            bands[:, column] = deviations[:, column] = band_deviation(spread, lower)
             if rule.kind == "widened":
                 deviations[:, column] = found.move_sd_bp[:, at]
-            elif rule.kind == "level":  # it is the band's lower side that tells against a crossing
-                y = to_log(spread)
-                deviations[:, column] = (y - to_log(lower)) * bp_per_log(y) / _HALF_BAND
-            else:
+            elif rule.kind == "inverted":
                 long = self._tenors.index(rule.long_tenor)
                 values[:, column] -= found.spread_bp[:, long]
                 long_side = found.upper_bp[:, long] - found.spread_bp[:, long]
                 # The two errors mostly move together, so this errs on the quiet side.
-                deviations[:, column] = np.hypot(spread - lower, long_side) / _HALF_BAND
+                deviations[:, column] = np.hypot(spread - lower, long_side) / HALF_BAND
                 values[found.bonds < 2, column] = np.nan  # one bond has no slope
-        columns = found.rate_age, found.prints, values, deviations, found.tier
+        columns = found.rate_age, found.prints, values, deviations, bands, found.tier
         rows = zip(*(column.tolist() for column in columns), strict=True)
         return [Reading(found.day, trading_day, *row) for row in rows]
 
     def step(self, issuer: str, memory: Memory, today: Reading) -> Memory:
-        day, trading_day, rate_age, _, values, deviations, tier = today
+        day, trading_day, rate_age, _, values, deviations, bands, tier = today
         # Rates walk, so a live curve leaves them little room.
         allowance = self._allowance * math.sqrt(min(rate_age, 1.0)) if rate_age > 0 else 0.0
         after: Memory = {}
         now, quiet = None, not any(map(_episode_of, memory.values()))  # until a rule has more to do
-        for watcher, value, deviation in zip(self._watchers, values, deviations, strict=False):
+        for watcher, value, deviation, band in zip(self._watchers, values, deviations, bands, strict=False):
             if watcher.issuers is not None and issuer not in watcher.issuers:
                 continue
             trace = memory.get(watcher.key)
@@ -89,7 +86,7 @@ class Watch:
                     after[watcher.key] = replace(trace, episode=trace.open_episode(), chance=0.0)
                 continue
             if now is None or now.bp != value or now.deviation != deviation:  # or else share the last
-                now = Point(day, value, deviation, allowance if watcher.feels_rates else 0.0, tier)
+                now = Point(day, value, deviation, allowance if watcher.feels_rates else 0.0, tier, band)
             calm = None
             if quiet and trace and not trace.lacking and trace.base.tier == tier:
                 calm = watcher.calm(trace, now, trading_day)

@@ -13,6 +13,7 @@ from models.bonds.calendar import trading_index
 from models.days import NO_DAY
 from models.market.curves import Curves
 from state.alerts.announcer import Announcer, Notice
+from state.alerts.conditions import band_deviation
 from state.alerts.episodes import EMPTY, Reading, Watch, events_on
 from state.alerts.market_levels import MarketLevels
 from state.alerts.memory import Episode, Memory
@@ -123,14 +124,17 @@ class MarketWatch:
         # Errors that the issuers share do not average out, and even the surest curves have them.
         deviations = rows["move_sd_bp"][:, self._tenors.index(nearest(self._tenors, INDEX_TENOR))]
         deviation, prints = float(np.nanquantile(deviations, 0.25)), int(rows["prints"].sum())
-        reading = Reading(curves.day, trading_day, age, prints, [index] * count, [deviation] * count)
+        reading = Reading(
+            curves.day, trading_day, age, prints, [index] * count, [deviation] * count, [0.0] * count
+        )
         self._step(self._own, MARKET, reading, int(rows["bonds"].sum()))
 
     def _judge_issuers(self, curves: Curves, trading_day: int, ages: Ints) -> None:
         if self._levels.on(curves.day) is not None:
             ages = np.zeros_like(ages)  # an unseen move in rates is in the index too
         rows, at = curves.rows, [self._tenors.index(rule.tenor) for rule in self._net.rules.values()]
-        columns = ages, rows["prints"], rows["spread_bp"][:, at], rows["move_sd_bp"][:, at], rows["tier"]
+        spread, lower, move_sd = (rows[name][:, at] for name in ("spread_bp", "lower_bp", "move_sd_bp"))
+        columns = ages, rows["prints"], spread, move_sd, band_deviation(spread, lower), rows["tier"]
         readings = zip(*(column.tolist() for column in columns), strict=True)
         for issuer, bonds, row in zip(curves.issuers, rows["bonds"].tolist(), readings, strict=True):
             self._step(self._net, issuer, Reading(curves.day, trading_day, *row), bonds)

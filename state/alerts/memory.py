@@ -18,6 +18,7 @@ class Point(msgspec.Struct, frozen=True, array_like=True, gc=False):
     deviation: float
     allowance: float  # for a move in rates; 0 if the prints had a Treasury curve of their own time
     tier: int = 0  # the seniority that the curve describes
+    band: float = 0.0  # the deviation of the whole error, of which `deviation` may be a part
 
 
 class Episode(msgspec.Struct, frozen=True, array_like=True, gc=False, kw_only=True):

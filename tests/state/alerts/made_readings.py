@@ -7,9 +7,9 @@ from tests.small_market import DAYS
 TENORS = (1, 2, 3, 5, 7, 10, 20, 30)
 
 
-def on(value, deviation=2.0, prints=10, rate_age=0, tier=0):
+def on(value, deviation=2.0, prints=10, rate_age=0, tier=0, band=0.0):
     """A day's reading. `value` may be a list, with one for each rule."""
-    return value, deviation, prints, rate_age, tier
+    return value, deviation, prints, rate_age, tier, band
 
 
 def memories(rules, path, issuer="ACME"):
@@ -17,10 +17,17 @@ def memories(rules, path, issuer="ACME"):
     watch, memory = Watch(AlertSettings(rules=tuple(rules)), TENORS), EMPTY
     for index, today in enumerate(path):
         if today is not None:
-            value, deviation, prints, rate_age, tier = today if isinstance(today, tuple) else on(today)
+            value, deviation, prints, rate_age, tier, band = today if isinstance(today, tuple) else on(today)
             values = value if isinstance(value, list) else [value] * len(watch.rules)
             reading = Reading(
-                DAYS[0] + index, index, rate_age, prints, values, [deviation] * len(values), tier
+                DAYS[0] + index,
+                index,
+                rate_age,
+                prints,
+                values,
+                [deviation] * len(values),
+                [band] * len(values),
+                tier,
             )
             memory = watch.step(issuer, memory, reading)
             yield index, memory

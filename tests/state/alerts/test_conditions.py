@@ -108,6 +108,12 @@ def test_an_issuers_first_print_is_no_base():
     assert events([on(100, prints=1), on(100, prints=1), 200], bp=50) == [(2, "raised")]
 
 
+def test_a_rise_that_a_wide_band_allowed_for_is_no_move_once_the_band_has_narrowed():
+    guessed = on(300, band=100)
+    assert events([guessed, *[on(400, band=5)] * 9], bp=50, days=20) == []
+    assert events([guessed, on(400, band=125)], bp=50, days=20) == RAISED
+
+
 def test_a_step_to_the_curve_of_another_seniority_is_no_move():
     assert events([on(100, tier=1), 200, 200, 300], bp=50, days=3) == [(3, "raised")]
 
