@@ -20,7 +20,7 @@ def kernel(function: _Function) -> _Function:
     # numba checks only the kernel's own file, so after an upgrade it could run a stale routine in silence.
     # The name is part of its cache key.
     function.__qualname__ += f"_{_digest(function.__module__)}"
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no folder can be written to, so each process compiles for itself

@@ -13,12 +13,14 @@ from models.spread.settings import Parameters
 from models.spread.state import Belief, duplicate
 from models.spread.update import Fit, predict, update
 
-_ORDINARY, _JUMP, _WILD_RATES, _STORIES = range(4)
+_ORDINARY, _JUMP, _WILD_RATES = range(3)
 _SCATTERS = np.array([0.25, 1.0, 4.0, 16.0, 64.0])  # the stories of a first day, and their chances
 _SCATTER_CHANCES = np.array([0.25, 0.69, 0.055, 0.0046, 0.0004])
-_JUMP_SCALE, _MOST_JUMP_CHANCE = 0.08, 0.3
+_JUMP_SCALE, _MODERATE_WIDTH, _MOST_JUMP_CHANCE = 0.08, 0.25**2, 0.3
 _TILT, _LEAD = 0.3, 4.0  # a jump's tilt, for each unit of its size and of the bonds' disagreement
-_WILD_CHANCE, _WILD = 0.05, 3.5  # on a few days a year, rates move this many times as far
+# Now and then rates make several days' move in one. The chance is generous, since a day's Treasury curve will
+# soon settle it, and a wrong guess the other way would move every issuer at once.
+_WILD_CHANCE, _WILD, _WILDEST = 0.25, 3.5, 10.0
 
 
 @routine
@@ -38,11 +40,15 @@ def explain(prior: Belief, seen: Observations, days: int, p: Parameters) -> tupl
     # The upper quartile, but of three or more never the largest, which may be a stray.
     reach = ordered(surprise)[min(3 * count // 4, max(count - 2, 1))]
 
-    stories = len(_SCATTERS) if days == 0 else 1 if reach < _JUMP_SCALE / 2 else _STORIES
-    if stories == _STORIES and prior.header[at.RATE_AGE] < 0.5:
-        stories = _WILD_RATES
+    age = prior.header[at.RATE_AGE]
+    in_rates = abs(shift) / seen.h[0, at.RATES] * math.sqrt(age) if age >= 0.5 else 0.0  # in daily moves
+    worth_telling = True, reach > _JUMP_SCALE / 2, 2 < in_rates < _WILDEST
+    stories = len(_SCATTERS) if days == 0 else len(worth_telling)
     means, log_weight, best = np.empty((stories, size)), np.empty(stories), 0
     for story in range(stories):
+        log_weight[story] = -math.inf
+        if days > 0 and not worth_telling[story]:
+            continue
         belief = duplicate(prior)
         chance, shared = _tell(belief, story, days, shift, reach, p)
         fit = update(belief, seen, shared)
@@ -58,7 +64,7 @@ def explain(prior: Belief, seen: Observations, days: int, p: Parameters) -> tupl
     header[at.RIVAL] = header[at.RIVAL_CHANCE] = 0.0
     for story in range(stories):
         chance, difference = math.exp(log_weight[story] - log_weight[best]) / total, means[story]
-        if story != best:
+        if story != best and chance > 0:
             for i in range(size):
                 difference[i] -= chosen.mean[i]
             add_outer(chosen.covariance, difference, chance, size)
@@ -90,17 +96,19 @@ def _tell(
     variance, disagreement = _JUMP_SCALE**2 + reach**2, (reach - abs(shift)) ** 2
     move_level(belief, shift, variance, _TILT**2 * variance + _LEAD**2 * disagreement, p)
     revert(belief, math.exp(-variance), math.exp(-variance), p)
-    # It is new, or the one that yesterday doubted. Its tail is thinner than a stray's, so one print alone
-    # never moves a curve far. The ratio of its density to that of the Gaussian above corrects the evidence.
-    rival = header[at.RIVAL]
-    density = jump_chance * _student_2(reach**2, _JUMP_SCALE**2)
-    density += header[at.RIVAL_CHANCE] * _student_2(
-        (shift - rival) ** 2 + disagreement, _JUMP_SCALE**2 + (rival / 3) ** 2
-    )
+    # Activity and silence add to the chance of a moderate jump, but not of a vast one. That tail is thinner
+    # than a stray's, so one print alone never moves a curve far. The next day can confirm what it doubted.
+    rival, moderate = header[at.RIVAL], max(jump_chance - p["jump_chance"], 0.0)
+    density = p["jump_chance"] * _student(reach**2, _JUMP_SCALE**2, 2.0)
+    density += moderate * _student(reach**2, _MODERATE_WIDTH, 6.0)
+    missed = (shift - rival) ** 2 + disagreement
+    density += header[at.RIVAL_CHANCE] * _student(missed, _JUMP_SCALE**2 + (rival / 3) ** 2, 2.0)
+    # The ratio of that density to the Gaussian's, which stood in for it, corrects the evidence.
     return density * math.sqrt(2 * math.pi * variance), variance
 
 
 @routine
-def _student_2(square: float, scale_squared: float) -> float:
-    """The density of Student's t with two degrees of freedom."""
-    return float(scale_squared / (scale_squared + square) ** 1.5 / 2)
+def _student(square: float, width: float, degrees: float) -> float:
+    """The density of Student's t, in the form ∝ (1 + x² / width)^(−(degrees + 1) / 2)."""
+    peak = math.gamma((degrees + 1) / 2) / math.gamma(degrees / 2) / math.sqrt(math.pi * width)
+    return float(peak * (1 + square / width) ** (-(degrees + 1) / 2))

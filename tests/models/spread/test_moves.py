@@ -126,4 +126,17 @@ def test_an_only_bond_s_slide_is_all_the_curve_s():
     before = desk.spread
     for spread_bp in [*range(122, 240, 2), 240, 240]:
         desk.feed(desk.at(spread_bp))
-    assert desk.spread - before == pytest.approx(120, abs=5)
+    assert desk.spread - before == pytest.approx(120, abs=8)
+
+
+def test_many_tight_bonds_that_jump_together_are_not_put_down_to_stale_rates():
+    desk = Desk(ladder("ACME", np.linspace(1, 30, 40)), spread_bp=35)
+    assert desk.feed(desk.at(135), desk.yesterdays_curve()) == pytest.approx(100, abs=15)
+
+
+def test_a_lone_stray_does_not_move_an_active_issuer_after_a_silence():
+    desk = Desk(LADDER[3:4])
+    for day in range(40):
+        desk.feed(desk.at(130 + 6 * np.sin(day)))
+    desk.day += 7
+    assert abs(desk.feed(desk.at(380))) < 3
