@@ -104,11 +104,15 @@ def stray_moves(seed, issuers=200):
 
 
 def stale_curve(seed, bp, issuers=300):
-    """The band's coverage, and the share of spreads that are half the move above what a fresh curve gives."""
+    """The band's coverage, and the share of spreads under 300 bp that take half of the move or more.
+
+    A wider issuer moves that far by itself more often than rates do.
+    """
     run = Run(issuers, WARM_DAYS + 1, seed, events=[RateMove(EVENT_DAY, bp)])
     eve, last, _ = run.until_last_day()
     stale, fresh = run.peek(last, treasury=eve.treasury), run.peek(last)
-    return run.held(last, stale).mean(), ((stale.spread_bp - fresh.spread_bp)[:, FIVE] >= bp / 2).mean()
+    taken = (stale.spread_bp - fresh.spread_bp)[fresh.spread_bp[:, FIVE] < 300, FIVE]
+    return run.held(last, stale).mean(), (taken >= bp / 2).mean()
 
 
 def idle_bands(seed, idle_days=(1, 5, 20, 60)):
@@ -162,7 +166,7 @@ def main(seed):
     for bp in (25, 40):
         held, moved = stale_curve(seed, bp)
         print(f"Rates up {bp} bp, on yesterday's curve: the band holds the truth {held:.1%}", end="; ")
-        print(f"{moved:.1%} of spreads take half of it or more")
+        print(f"{moved:.1%} of spreads under 300 bp take half of it or more")
     widths = ", ".join(f"{days}: {width:.2f}" for days, width in idle_bands(seed).items())
     print(f"A price band's width in points, by trading days without a trade: {widths}")
     eigenvalue, held, seen = ten_years(seed)

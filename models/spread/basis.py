@@ -27,14 +27,14 @@ def basis(years: Floats) -> Floats:
 
 # At Chebyshev's nodes the basis is orthogonal, so a projection is a weighted sum.
 _DISCOUNT = _FAR + (1 - _FAR) * (1 + np.cos(np.pi * (np.arange(32) + 0.5) / 32)) / 2
-NODES = -np.log(_DISCOUNT) / _DECAY
-PROJECTION = (basis(NODES) / (basis(NODES) ** 2).sum(axis=0)).T  # from values at the nodes to coefficients
+_YEARS = -np.log(_DISCOUNT) / _DECAY
+_PROJECTION = (basis(_YEARS) / (basis(_YEARS) ** 2).sum(axis=0)).T  # from values at the nodes to coefficients
 _CORRELATION = np.exp(-0.5 * ((_DISCOUNT[:, None] - _DISCOUNT) / _KERNEL_LENGTH) ** 2)
 
 FIVE_YEARS = basis(np.array([5.0]))[0]  # an issuer's level is y(5)
-SLOPE = PROJECTION @ (math.exp(-5 / 6) - np.exp(-NODES / 6))  # rising, and 0 at five years
-SHORT_END = PROJECTION @ (np.exp(-NODES / 2.5) - math.exp(-2))  # what leads in distress
-SMOOTH = PROJECTION @ _CORRELATION @ PROJECTION.T  # the covariance of a smooth curve of unit deviation
+SLOPE = _PROJECTION @ (math.exp(-5 / 6) - np.exp(-_YEARS / 6))  # rising, and 0 at five years
+SHORT_END = _PROJECTION @ (np.exp(-_YEARS / 2.5) - math.exp(-2))  # what leads in distress
+SMOOTH = _PROJECTION @ _CORRELATION @ _PROJECTION.T  # the covariance of a smooth curve of unit deviation
 SMOOTH = (SMOOTH + SMOOTH.T) / 2
 
 

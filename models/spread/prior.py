@@ -22,14 +22,16 @@ from models.spread.state import CORE, LOOSE, Belief
 PER_BP = 1 / (120 + SHIFT_BP)  # turns a setting in bp into a deviation of y
 PRIOR_ALPHA = 2.5  # σ² starts at 1, with the weight of five observations
 _SHAPE_DAYS, _OFFSET_DAYS = 400.0, 300.0  # over which a curve returns to the usual shape, and a bond to it
-_PACE_KEPT, _RECENT_KEPT = 0.98, 0.9  # each day
+_PACE_KEPT, _RECENT_KEPT = 0.99, 0.9  # each day
 
-# The usual curve at five levels. It is humped in high yield, and inverts in distress.
+# What is usual at five levels. The curve is humped in high yield, and inverts in distress.
 _LEVELS = to_log(np.array([0.0, 90, 500, 2400, 10_000]))
 _SLOPES = np.array([0.47, 0.7, 0.24, -0.28, -0.8])
 _SHORT_ENDS = np.array([-0.16, -0.2, -0.62, -0.35, 0.5])
 _SHORT_END_DEVIATIONS = np.array([0.12, 0.12, 0.23, 0.62, 1.25])
 _DRIFTS = np.array([1.0, 1.0, 1.3, 1.6, 1.9])  # of the level, in units of `level_drift_bp`
+_MOMENTA = np.array([0.0, 0.0, 0.03, 0.03, 0.03])
+_CREEPS = np.array([0.0, 0.0, 0.0, 0.002, 0.005])
 
 # Mean and deviation of the effects from RETAIL to LAG, for each unit of h. See `write_effects`.
 _EFFECTS = np.array([(0.11, 0.16), (0.0, 0.2), (0.5, 0.4), (-0.35, 0.3), (0.25, 0.2), (0.2, 0.1)])
@@ -86,13 +88,6 @@ def usual_curve(y: float, pivot: Floats, p: Parameters) -> Floats:
     curve = usual_shape(level, p)
     curve[0] += y - dot(curve, pivot, CURVE)
     return curve
-
-
-@routine
-def shape_covariance(level: float, i: int, j: int, p: Parameters) -> float:
-    """Of two coefficients about the usual shape."""
-    smooth, short_end = p["shape_bp"] * PER_BP, _at_level(level, _SHORT_END_DEVIATIONS)
-    return float(smooth**2 * SMOOTH[i, j] + short_end**2 * (SHORT_END[i] * SHORT_END[j]))
 
 
 @routine
@@ -155,6 +150,12 @@ def advance(belief: Belief, clock: Clock, move: float, variance: float, p: Param
     offset_kept = math.exp(-days / _OFFSET_DAYS)
     drift = days * header[at.GAMMA] / header[at.ALPHA] * (p["offset_drift_bp"] / p["offset_bp"]) ** 2
     shared = _drift_apart(belief, max(drift - (1 - offset_kept**2) * header[at.SCATTER], 0.0))
+    # A wide issuer's recent move tends to go on a little. In distress a price does not accrete, so its spread
+    # creeps up.
+    level = level_of(mean)
+    if days > 0:
+        move += _at_level(level, _MOMENTA) * min(max(mean[at.MOVE], -0.5), 0.5)
+        move += _at_level(level, _CREEPS) * min(days, 5.0)
     move_level(belief, move, variance + shared, 0.0, p)
     revert(belief, math.exp(-days / _SHAPE_DAYS - variance), offset_kept, p)
 
@@ -220,6 +221,7 @@ def revert(belief: Belief, shape_kept: float, offset_kept: float, p: Parameters)
     for i in range(size):
         kept[i] = offset_kept if i >= CORE else shape_kept if 0 < i < at.RATES else 1.0
 
+    smooth, short_end = (p["shape_bp"] * PER_BP) ** 2, _at_level(level, _SHORT_END_DEVIATIONS) ** 2
     _fold(belief, pivot, 1.0)
     for i in range(size):
         mean[i] *= kept[i]
@@ -227,8 +229,8 @@ def revert(belief: Belief, shape_kept: float, offset_kept: float, p: Parameters)
             covariance[i, j] *= kept[i] * kept[j]
     for i in range(1, CURVE):
         mean[i] += (1 - shape_kept) * shape[i]
-        for j in range(1, i + 1):
-            covariance[i, j] = covariance[j, i] = covariance[i, j] + fresh * shape_covariance(level, i, j, p)
+        for j in range(1, CURVE):
+            covariance[i, j] += fresh * (smooth * SMOOTH[i, j] + short_end * (SHORT_END[i] * SHORT_END[j]))
     mean[at.COUPON] += (1 - shape_kept) * p["coupon_bp"] * PER_BP
     covariance[at.COUPON, at.COUPON] += fresh * _COUPON_DEVIATION**2
     for k in range(at.RETAIL, at.RATES):

@@ -39,6 +39,7 @@ FIELDS = LOADING + CURVE
 LOOSE = -1
 
 FIRST_BOND = HEADER + CORE
+_STRANGER = 0.1  # the weight of the curve itself among a new bond's siblings, of which a twin has 1
 _SEEN_KEPT, _FORGOTTEN = 0.99, 0.01  # a bond that traded once is forgotten after 460 trading days
 
 
@@ -66,8 +67,9 @@ def roster(state: Floats, terms: Records, usual: Floats, day: int, days: int) ->
         if old == known or (new < len(terms) and terms[new]["key"] < state[start + KEY]):
             for field in range(FIELDS):
                 bond[field] = 0.0
-            bond[KEY], bond[SLOT], bond[VARIANCE] = terms[new]["key"], LOOSE, usual[new] * state[SCATTER]
-            bond[OFFSET] = _offset_of_siblings(state, terms[new], day)
+            bond[KEY], bond[SLOT] = terms[new]["key"], LOOSE
+            bond[OFFSET], unexplained = _offset_of_siblings(state, terms[new], day)
+            bond[VARIANCE] = unexplained * usual[new] * state[SCATTER]
         else:
             for field in range(FIELDS):
                 bond[field] = state[start + field]
@@ -84,9 +86,12 @@ def roster(state: Floats, terms: Records, usual: Floats, day: int, days: int) ->
 
 
 @routine
-def _offset_of_siblings(state: Floats, bond: Terms, day: int) -> float:
-    """A new bond starts near those most like it. One with no key stands for the curve itself."""
-    weight, total = 0.1, 0.0
+def _offset_of_siblings(state: Floats, bond: Terms, day: int) -> tuple[float, float]:
+    """A new bond starts near those most like it. Also gives the share of its variance that they leave.
+
+    A bond with no key stands for the curve itself.
+    """
+    weight, total = _STRANGER, 0.0
     for i in range(int(state[BONDS]) if bond["key"] >= 0 else 0):
         other = state[FIRST_BOND + i * FIELDS :]
         longer = math.log(max(other[MATURITY] - day, 1.0) / max(bond["maturity"] - day, 1.0))
@@ -95,7 +100,7 @@ def _offset_of_siblings(state: Floats, bond: Terms, day: int) -> float:
             1 / (1 + (other[PAYS] - bond["coupon"]) ** 2 + (longer / 0.3) ** 2 + min(older**2, 100.0)) ** 2
         )
         weight, total = weight + likeness, total + likeness * other[OFFSET]
-    return total / weight
+    return total / weight, 0.75 + 0.25 * _STRANGER / weight
 
 
 @routine

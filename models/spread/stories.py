@@ -14,9 +14,9 @@ from models.spread.state import Belief, duplicate
 from models.spread.update import Fit, predict, update
 
 _ORDINARY, _JUMP, _WILD_RATES = range(3)
-_SCATTERS = np.array([0.25, 1.0, 4.0, 16.0, 64.0])  # the stories of a first day, and their chances
+_SCATTERS = np.array([0.4, 1.0, 4.0, 16.0, 64.0])  # the stories of a first day, and their chances
 _SCATTER_CHANCES = np.array([0.25, 0.69, 0.055, 0.0046, 0.0004])
-_JUMP_SCALE, _MODERATE_WIDTH, _MOST_JUMP_CHANCE = 0.08, 0.25**2, 0.3
+_JUMP_SCALE, _MODERATE_WIDTH, _MOST_JUMP_CHANCE = 0.08, 0.22**2, 0.3
 _TILT, _LEAD = 0.3, 4.0  # a jump's tilt, for each unit of its size and of the bonds' disagreement
 # Now and then rates make several days' move in one. The chance is generous, since a day's Treasury curve will
 # soon settle it, and a wrong guess the other way would move every issuer at once.

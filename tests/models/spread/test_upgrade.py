@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from models.bonds.bond import bond_key
-from models.spread.basis import NODES, PROJECTION, SMOOTH, basis
+from models.spread.basis import SMOOTH, basis
 from models.spread.upgrade import from_format_1
 from tests.models.builders import DAY, prices_at
 from tests.models.spread.desk import LADDER, Desk
@@ -22,7 +22,8 @@ def format_1(curve, covariance, bonds):
 
 
 def test_a_curve_that_the_bonds_pinned_down_is_kept():
-    desk, curve = Desk(calm_days=0), PROJECTION @ (200 - 90 * np.exp(-NODES / 6))
+    desk, years = Desk(calm_days=0), np.linspace(0, 40, 81)
+    curve = np.linalg.lstsq(basis(years), 200 - 90 * np.exp(-years / 6))[0]
     desk.state = from_format_1(format_1(curve, 4 * SMOOTH, LADDER))
     desk.feed(desk.at(200 - 90 * np.exp(-5 / 6), LADDER[3:4]))
     assert desk.last.spread_bp[0] == pytest.approx(
