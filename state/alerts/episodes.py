@@ -76,7 +76,8 @@ class Watch:
         # Rates walk, so a live curve leaves them little room.
         allowance = self._allowance * math.sqrt(min(rate_age, 1.0)) if rate_age > 0 else 0.0
         after: Memory = {}
-        now, quiet = None, not any(map(_episode_of, memory.values()))  # until a rule has more to do
+        points: dict[str, Point] = {}  # rules that measure the same thing share one
+        quiet = not any(map(_episode_of, memory.values()))  # until a rule has more to do
         for watcher, value, deviation, band in zip(self._watchers, values, deviations, bands, strict=False):
             if watcher.issuers is not None and issuer not in watcher.issuers:
                 continue
@@ -85,8 +86,9 @@ class Watch:
                 if trace:
                     after[watcher.key] = replace(trace, episode=trace.open_episode(), chance=0.0)
                 continue
-            if now is None or now.bp != value or now.deviation != deviation:  # or else share the last
-                now = Point(day, value, deviation, allowance if watcher.feels_rates else 0.0, tier, band)
+            if (now := points.get(watcher.measure)) is None:
+                unseen = allowance if watcher.feels_rates else 0.0
+                now = points[watcher.measure] = Point(day, value, deviation, unseen, tier, band)
             calm = None
             if quiet and trace and not trace.lacking and trace.base.tier == tier:
                 calm = watcher.calm(trace, now, trading_day)
@@ -105,6 +107,7 @@ class _Watcher:
 
     def __init__(self, rule: Rule, rules: dict[str, Rule], market: MarketLevels | None) -> None:
         self.key, self.issuers = rule.key(), rule.issuers
+        self.measure = f"{rule.kind} {rule.tenor:g} {rule.long_tenor:g}"
         self.feels_rates = rule.kind != "inverted"  # they move both tenors alike
         self._rule, self._unless = rule, [rules[name].key() for name in rule.silenced_by()]
         self._condition = Widening(rule, market) if rule.kind == "widened" else Crossing(rule)
