@@ -1,14 +1,6 @@
-"""Every release must open the samples in format_1/. Never write them again: add a migration instead.
-
-A real worker stored them, from the invented issuers of tests/small_market.py: six closed days, on the last
-of which ACME jumps, then an open day with one print, a cancel ahead of its print, and a print of an unknown
-bond.
-"""
+"""Every release must open the samples of every stored format. `samples.py` says what they hold."""
 
 import asyncio
-import base64
-import json
-from pathlib import Path
 
 import msgspec
 import pytest
@@ -17,22 +9,23 @@ from redis.asyncio import Redis
 from models.days import iso
 from state.storage.redis_store import PartitionStore
 from state.storage.redis_view import RedisView
+from state.storage.stamp import FORMAT_VERSION
 from streams.worker.journal import read_head, read_outbox
 from tests.small_market import BONDS, CURVES, DAYS, five_year, said, trade, trades
+from tests.state.samples import MODELS, SETTINGS, read_sample
 from tests.streams.worker.pipeline import Pipeline
 
 
-@pytest.mark.parametrize("model", ["spread", "paper"])
-def test_stored_state_of_format_1_opens_whole_and_carries_on(model, redis_url, prefix):
-    sample = json.loads((Path(__file__).parent / "format_1" / f"{model}.json").read_text())
-    pipeline = Pipeline(BONDS, CURVES, partitions=1, model=model, revision_days=2)
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_stored_state_opens_whole_and_carries_on(version, model, redis_url, prefix):
+    sample = read_sample(version, model)
+    pipeline = Pipeline(BONDS, CURVES, model=model, **SETTINGS)
 
     async def load():
         async with Redis.from_url(redis_url) as client:
             for key, fields in sample["redis"].items():
-                await client.hset(
-                    prefix + key[1:], mapping={f: base64.b64decode(v) for f, v in fields.items()}
-                )
+                await client.hset(prefix + key[1:], mapping=fields)
             view = RedisView(client, prefix)
             stored = [await PartitionStore(client, prefix, *key).load() for key in pipeline.keys]
             return stored, await view.history(), await view.latest(), await view.bonds("BOLT")
@@ -47,7 +40,7 @@ def test_stored_state_of_format_1_opens_whole_and_carries_on(model, redis_url, p
 
     opened = pipeline.run()
     window = [(issuer, day, "revised") for day in (3, 4, 5) for issuer in ("ACME", "BOLT")]
-    revised, tolerance = (window, 6) if model == "spread" else ([], 1e-6)  # that filter has been rebuilt
+    revised, tolerance = (window, 6) if (version, model) == (1, "spread") else ([], 1e-6)  # another filter
     assert (said(opened.spreads), opened.alerts) == ([*revised, ("BOLT", 6, "provisional")], [])
     for issuer, steps in pipeline.stages["batches", 0].shard.engine.steps.items():
         assert len(steps) >= 4
