@@ -117,7 +117,7 @@ def _default_rules(tenors: tuple[float, ...]) -> Iterator[Rule]:
     yield Rule(name="widening", tenor=middle, bp=50, percent=5, needs="both", days=3, unless="short end")
     if short < middle:  # in distress short bonds move most, and say little of five years
         yield Rule(
-            name="short end", tenor=short, bp=75, percent=5, needs="both", days=5, probability=0.8,
+            name="short end", tenor=short, bp=75, percent=5, needs="both", days=5, probability=0.85,
             unless="widening",
         )  # fmt: skip
     yield Rule(name="slide", tenor=middle, bp=75, percent=30, needs="both", days=20, unless=jumps)

@@ -58,10 +58,10 @@ def alerted(issuers):
     return {issuer for issuer, steps in issuers.items() if alert_days(steps)}
 
 
-def test_at_most_two_issuers_in_a_hundred_alert(week):
+def test_no_issuer_alerts(week):
     issuers = week.run({})
     assert len(issuers) > 200
-    assert len(alerted(issuers)) <= 0.02 * len(issuers)
+    assert alerted(issuers) == set()
 
 
 @pytest.mark.parametrize("bp", [40, -40])
@@ -78,8 +78,11 @@ def test_a_stray_among_each_issuers_prints_adds_no_alert(week, bp):
     assert alerted(week.run({FIFTH: errors})) <= alerted(week.run({}))
 
 
-@pytest.mark.parametrize("has_curve", [True, False])
-def test_100_bp_gives_one_alert_on_the_day_if_two_bonds_trade(week, has_curve):
+# With no Treasury curve, two prints leave doubt that only the next day settles.
+@pytest.mark.parametrize(("has_curve", "share"), [(True, 0.95), (False, 0.9)])
+def test_100_bp_gives_one_alert_on_the_day_if_two_bonds_trade(week, has_curve, share):
     day, issuers = week.days[FIFTH].day, week.run(dict.fromkeys(range(FIFTH, 7), 100), has_curve)
     due = [steps for steps in issuers.values() if any(s.day == day and s.bonds >= 2 for s in steps[1:])]
-    assert sum(alert_days(steps) == [day] for steps in due) >= 0.95 * len(due) > 150
+    assert sum(alert_days(steps) == [day] for steps in due) >= share * len(due) > 150
+    liquid = [steps for steps in due if any(s.day == day and s.prints > 5 for s in steps)]
+    assert all(alert_days(steps) == [day] for steps in liquid)
