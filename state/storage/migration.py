@@ -77,7 +77,8 @@ def with_undated_cancels(entries: Records) -> Records:
 def _issuer_days(stored: Stored, after: int) -> set[tuple[str, int]]:
     """Those with a live print."""
     terms = (bond for value in stored.bonds.values() for bond in _unpack(value, type=list[Bond]))
-    issuers, found = {bond_key(bond.cusip): bond.issuer for bond in terms}, set()
+    issuers = {bond_key(bond.cusip): bond.issuer for bond in terms}
+    found: set[tuple[str, int]] = set()
     for field, value in stored.state.items():
         if field.startswith("prints:") and (day := int(field.split(":")[1])) > after:
             page = decode_entries(value)
