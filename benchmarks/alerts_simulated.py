@@ -2,7 +2,7 @@
 
     python -m benchmarks.alerts_simulated [SEED ...]
 
-docs/alerts.md defines each figure.
+docs/alerts.md defines the figures for final curves. A raw feed then goes through the worker's stages.
 """
 
 import sys
