@@ -70,9 +70,7 @@ def observe(
         noise[j] += (bond["scatter"] / (dirty * fall)) ** 2 / max(bond["prints"] - 1, 1.0)
         noise[j] += (bond["call_doubt"] * per_rate) ** 2
         # The mid starts from the median of the last five prints, which is wrong only if most of them are.
-        stray_chance[j] = min(p["stray_chance"] * (lot / 2) ** 1.5, 0.3) ** min(
-            (bond["prints"] + 1) // 2, 3.0
-        )
+        stray_chance[j] = min(p["stray_chance"] * lot / 2, 0.3) ** min((bond["prints"] + 1) // 2, 3.0)
     return Observations(rows, h, y, noise, stray_chance)
 
 

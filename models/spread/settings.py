@@ -35,7 +35,7 @@ class SpreadSettings(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_f
     noise_bp: Annotated[float, Meta(ge=0.05, le=50)] = 0.85
     price_noise: Annotated[float, Meta(ge=0.001, le=2)] = 0.05
     # The chance that one or two prints, of a million dollars in all, say nothing of the bond's value.
-    stray_chance: Annotated[float, Meta(ge=1e-4, le=0.3)] = 0.025
+    stray_chance: Annotated[float, Meta(ge=1e-4, le=0.3)] = 0.015
     # The share of what was learnt of an issuer's noise that lasts a trading day.
     noise_memory: Annotated[float, Meta(ge=0.5, le=0.999)] = 0.96
 

@@ -16,7 +16,7 @@ from models.spread.update import Fit, predict, update
 _ORDINARY, _JUMP, _WILD_RATES = range(3)
 _SCATTERS = np.array([0.4, 1.0, 4.0, 16.0, 64.0])  # the stories of a first day, and their chances
 _SCATTER_CHANCES = np.array([0.25, 0.69, 0.055, 0.0046, 0.0004])
-_JUMP_SCALE, _MODERATE_WIDTH, _MOST_JUMP_CHANCE = 0.08, 0.22**2, 0.3
+_JUMP_SCALE, _MODERATE_WIDTH, _MOST_JUMP_CHANCE = 0.08, 0.25**2, 0.3
 _TILT, _LEAD = 0.3, 4.0  # a jump's tilt, for each unit of its size and of the bonds' disagreement
 # Now and then rates make several days' move in one. The chance is generous, since a day's Treasury curve will
 # soon settle it, and a wrong guess the other way would move every issuer at once.
@@ -93,16 +93,18 @@ def _tell(
         return _WILD_CHANCE, 0.0
 
     # The larger a jump, the less is left of the old shape and offsets.
-    variance, disagreement = _JUMP_SCALE**2 + reach**2, (reach - abs(shift)) ** 2
+    disagreement = (reach - abs(shift)) ** 2
+    square = shift**2 + disagreement / 4
+    variance = _JUMP_SCALE**2 + square
     move_level(belief, shift, variance, _TILT**2 * variance + _LEAD**2 * disagreement, p)
     revert(belief, math.exp(-variance), math.exp(-variance), p)
     # Activity and silence add to the chance of a moderate jump, but not of a vast one. That tail is thinner
     # than a stray's, so one print alone never moves a curve far. The next day can confirm what it doubted.
     rival, moderate = header[at.RIVAL], max(jump_chance - p["jump_chance"], 0.0)
-    density = p["jump_chance"] * _student(reach**2, _JUMP_SCALE**2, 2.0)
-    density += moderate * _student(reach**2, _MODERATE_WIDTH, 6.0)
+    density = p["jump_chance"] * _student(square, _JUMP_SCALE**2, 2.0)
+    density += moderate * _student(square, _MODERATE_WIDTH, 6.0)
     missed = (shift - rival) ** 2 + disagreement
-    density += header[at.RIVAL_CHANCE] * _student(missed, _JUMP_SCALE**2 + (rival / 3) ** 2, 2.0)
+    density += header[at.RIVAL_CHANCE] * _student(missed, _MODERATE_WIDTH + rival**2, 6.0)
     # The ratio of that density to the Gaussian's, which stood in for it, corrects the evidence.
     return density * math.sqrt(2 * math.pi * variance), variance
 

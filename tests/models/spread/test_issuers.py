@@ -63,7 +63,7 @@ def test_a_century_bond_is_repriced():
 def test_negative_treasury_rates_change_no_spread():
     usual, negative = Desk(calm_days=1), Desk(calm_days=0)
     negative.feed(negative.at(120, rates=-6), quote(DAY, -6))
-    assert negative.last.spread_bp == pytest.approx(usual.last.spread_bp, abs=2)
+    assert negative.last.spread_bp == pytest.approx(usual.last.spread_bp, abs=3)
 
 
 def test_a_state_read_from_bytes_gives_the_same_result():

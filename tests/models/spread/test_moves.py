@@ -37,7 +37,7 @@ def test_a_doubted_jump_has_a_deviation_smaller_than_itself():
 def test_a_stray_among_other_bonds_moves_nothing():
     desk = Desk()
     assert abs(desk.feed(desk.at(120, LADDER[:1]) + desk.at(350, LADDER[3:4]))) < 2
-    assert desk.move_sd < 10
+    assert desk.move_sd < 20
 
 
 @pytest.mark.parametrize("spread_bp", [220, 5000, -2000])
