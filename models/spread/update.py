@@ -15,7 +15,7 @@ from models.spread.algebra import add_outer, dot, quadratic, zeros
 from models.spread.observation import Observations
 from models.spread.state import CORE, LOOSE, OFFSET, SLOT, VARIANCE, Belief
 
-_STRAY = 0.15  # the scale of a stray's Cauchy error
+_STRAY = 0.25  # the scale of a stray's Cauchy error
 _SWEEPS, _SETTLED = 6, 0.1
 
 
