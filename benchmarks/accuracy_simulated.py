@@ -10,8 +10,8 @@ import sys
 import numpy as np
 from msgspec.structs import replace
 
-from models.bonds.calendar import add_trading_days
 from models.bonds.table import BondTable
+from models.calendar import add_trading_days
 from models.estimator import Estimator
 from models.prints.record import DEALER
 from models.settings import ModelSettings

@@ -10,8 +10,8 @@ import sys
 from collections import Counter, defaultdict
 from pathlib import Path
 
-from models.bonds.calendar import trading_days_between
 from models.bonds.table import BondTable
+from models.calendar import trading_days_between
 from models.treasury.history import TreasuryHistory
 from state.alerts.episodes import events_on
 from state.engine import Engine

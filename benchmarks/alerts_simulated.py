@@ -9,8 +9,8 @@ import sys
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
-from models.bonds.calendar import trading_days_between
 from models.bonds.table import BondTable
+from models.calendar import trading_days_between
 from models.simulation.issuers import FAILING
 from models.simulation.market import Market
 from models.treasury.history import TreasuryHistory

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import psutil
 
-from models.bonds.calendar import add_trading_days
+from models.calendar import add_trading_days
 from models.days import iso, to_day
 from streams.demo.processes import Child, running
 from streams.demo.servers import embedded_broker, embedded_redis

@@ -12,8 +12,8 @@ from datetime import datetime, time
 import msgspec
 import numpy as np
 
-from models.bonds.calendar import add_trading_days
 from models.bonds.table import BondTable
+from models.calendar import add_trading_days
 from models.days import to_date
 from models.log_spread import to_log
 from models.simulation.market import START, Market

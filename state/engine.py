@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 
 from models.arrays import Records
-from models.bonds.calendar import trading_index
 from models.bonds.left_out import USED
 from models.bonds.table import BondTable
+from models.calendar import trading_index
 from models.estimator import DayEstimates, Estimator, Observed
 from models.filter import State
 from models.prints.record import NO_TIME

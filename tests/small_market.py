@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 
 from models.bonds.bond import Bond
-from models.bonds.calendar import add_trading_days
 from models.bonds.cash_flows import cash_flows
 from models.bonds.table import BondTable
+from models.calendar import add_trading_days
 from models.days import iso, to_day
 from models.treasury.curve import zero_curve
 from models.treasury.quote import TreasuryQuote

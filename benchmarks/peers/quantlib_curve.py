@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import QuantLib as ql
 
 from models.bonds.bond import Bond
-from models.bonds.calendar import settlement_day
+from models.calendar import settlement_day
 from models.days import to_date
 
 _THIRTY_360 = ql.Thirty360(ql.Thirty360.BondBasis)

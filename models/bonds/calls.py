@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Flags, Floats, Ints, Records
-from models.bonds.calendar import settlement_day
 from models.bonds.cash_flows import payments
 from models.bonds.schedule import DAYS_A_YEAR
 from models.bonds.terms import SHORTEST_DAYS
 from models.bonds.z_spread import z_spreads
+from models.calendar import settlement_day
 from models.days import NO_DAY
 
 CALL_NOTICE_DAYS = 30

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Floats, Ints, Records
-from models.bonds.calendar import settlement_day
 from models.bonds.schedule import scheduled_payments
+from models.calendar import settlement_day
 from models.treasury.curve import ZeroCurve
 
 

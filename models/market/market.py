@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from models.arrays import Floats, Ints, Records
-from models.bonds.calendar import trading_index
+from models.calendar import trading_index
 from models.days import NO_DAY
 from models.filter import Carry
 from models.log_spread import to_log

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Floats, Ints
-from models.bonds.calendar import trading_index
+from models.calendar import trading_index
 from models.day_estimates import default_probability
 from models.log_spread import to_bp, to_log
 from models.market.market import Market, carry, tenor_shares

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from models.arrays import Floats, Records
-from models.bonds.calendar import trading_index
 from models.bonds.cash_flows import CashFlows, cash_flows
+from models.calendar import trading_index
 from models.filter import Carry, Posteriors, Prices, State
 from models.paper.basis import basis_prices, sum_to_one, term_weights, vasicek_basis
 from models.paper.nig import NormalInverseGamma

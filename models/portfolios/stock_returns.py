@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Flags, Floats, Ints
-from models.bonds.calendar import add_trading_days
+from models.calendar import add_trading_days
 from models.portfolios.observations import Observations
 
 _MONTH_DAYS = 365.25 / 12

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from models.arrays import Floats, Ints, Records
-from models.bonds.calendar import settlement_day
 from models.bonds.calls import to_worst
 from models.bonds.cash_flows import CashFlows, payments
 from models.bonds.z_spread import clean_prices, z_spreads
+from models.calendar import settlement_day
 from models.compiled import kernel
 from models.days import NO_DAY
 from models.prints.record import MAX_PRICE

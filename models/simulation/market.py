@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Floats, Ints, Records
-from models.bonds.calendar import add_trading_days, is_trading_day
+from models.calendar import add_trading_days, is_trading_day
 from models.days import iso, to_date, to_day
 from models.simulation.credit import Credit
 from models.simulation.issuance import issue_bonds, mix_terms

@@ -7,7 +7,7 @@ import numpy as np
 
 from models.arrays import Flags, Floats, Ints, Records
 from models.bonds.bond import bond_key
-from models.bonds.calendar import settlement_day
+from models.calendar import settlement_day
 from models.days import NO_DAY
 from models.prints.record import BUY, CUSTOMER, DEALER, MAX_PRICE, PRINT, SELL
 from models.simulation.credit import Credit

@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from models.arrays import Floats, Records
-from models.bonds.calendar import trading_days_between
 from models.bonds.cash_flows import cash_flows
+from models.calendar import trading_days_between
 from models.filter import Carry, Posteriors, Prices, State
 from models.prints.bond_days import BondDays
 from models.spread.basis import points

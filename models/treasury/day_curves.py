@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from models.arrays import Flags, Floats, Ints
-from models.bonds.calendar import trading_days_between
+from models.calendar import trading_days_between
 from models.treasury.curve import discount_each, zero_curve
 from models.treasury.quote import TreasuryQuote
 from models.treasury.timed import NO_TIMED_CURVES, TimedCurves

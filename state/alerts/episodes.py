@@ -10,7 +10,7 @@ import numpy as np
 import xxhash
 from msgspec.structs import replace
 
-from models.bonds.calendar import trading_days_between
+from models.calendar import trading_days_between
 from models.day_estimates import DayEstimates
 from state.alerts.conditions import HALF_BAND, Crossing, Widening, band_deviation
 from state.alerts.market_levels import MarketLevels

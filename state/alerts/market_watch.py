@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 
 from models.arrays import Ints
-from models.bonds.calendar import trading_index
+from models.calendar import trading_index
 from models.days import NO_DAY
 from models.market.curves import Curves
 from state.alerts.announcer import Announcer, Notice

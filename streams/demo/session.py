@@ -11,7 +11,7 @@ from pathlib import Path
 
 import click
 
-from models.bonds.calendar import add_trading_days
+from models.calendar import add_trading_days
 from models.days import iso
 from models.simulation.market import Market
 from models.simulation.script import SellOff

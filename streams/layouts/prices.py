@@ -289,7 +289,7 @@ def _mid(bid: pl.Series, ask: pl.Series) -> tuple[pl.Series, pl.Series]:
 
 
 def _settles(day: pl.Series, stated: pl.Series) -> pl.Series:
-    from models.bonds.calendar import settlement_day
+    from models.calendar import settlement_day
 
     usual = {
         each: settlement_day(each) for each in day.drop_nulls().unique() if FIRST_DAY <= each <= LAST_DAY

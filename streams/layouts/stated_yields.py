@@ -124,9 +124,9 @@ def _readings(rows: pl.DataFrame, by_cusip: dict[str, Bond], audit: Audit) -> li
     """The bond as each row of one file shows it, or None if no terms fit the row."""
     # These load numba, which `publish` otherwise does without.
     from models.bonds import workout
-    from models.bonds.calendar import settlement_day
     from models.bonds.left_out import USED, exclusion
     from models.bonds.terms import PAR, floats_from, terms_of
+    from models.calendar import settlement_day
 
     def is_checked(bond: Bond) -> bool:
         as_fixed = replace(bond, coupon_type="fixed") if bond.coupon_type == "variable" else bond

@@ -6,7 +6,7 @@ of the execution date that its report gives.
 
 import polars as pl
 
-from models.bonds.calendar import is_trading_day
+from models.calendar import is_trading_day
 from models.days import NO_DAY
 from streams.layouts.trace_rows import Report
 from streams.layouts.trace_rules import Cleaned, as_prints, second_reports

@@ -187,7 +187,7 @@ def _settlement_and_screen(cells: Cells, day: pl.Series, as_of: pl.Series) -> tu
 def _days_later(day: pl.Series, lag: pl.Series) -> pl.Series:
     if not lag.count():
         return lag.cast(pl.Int32)
-    from models.bonds.calendar import add_settlement_days
+    from models.calendar import add_settlement_days
 
     pairs = pl.DataFrame({"day": day, "lag": lag.cast(pl.Int32)})
     distinct = pairs.drop_nulls().filter(pl.col("day").is_between(FIRST_DAY, LAST_DAY)).unique()

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from models.bonds.calendar import trading_index
+from models.calendar import trading_index
 from models.days import iso
 from models.portfolios.curve_history import Measure
 from models.portfolios.quintiles import QUINTILES, RISKIEST, quintiles, riskiest_fifth_probability

@@ -8,7 +8,7 @@ from pathlib import Path
 import msgspec
 import polars as pl
 
-from models.bonds.calendar import add_trading_days
+from models.calendar import add_trading_days
 from models.days import iso
 from streams.errors import UserError
 from streams.reports.issuer_figures import COLOURS, curves_figure, history_figure

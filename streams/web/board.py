@@ -9,7 +9,7 @@ from typing import Annotated, TypeVar
 import msgspec
 from msgspec import Meta
 
-from models.bonds.calendar import trading_days_between
+from models.calendar import trading_days_between
 from models.days import to_day
 from streams.web.alert_book import AlertBook
 from streams.web.issuer_table import IssuerTable

@@ -10,7 +10,7 @@ import msgspec
 from msgspec import Meta
 
 from models.bonds.bond import Seniority
-from models.bonds.calendar import add_trading_days, trading_days_between
+from models.calendar import add_trading_days, trading_days_between
 from models.days import to_day
 from streams.web.issuer_days import SPREAD, IssuerDays, key_tenor_index, rounded
 from streams.web.journal import Journal

@@ -7,7 +7,7 @@ from typing import Annotated, Generic, TypeVar
 import msgspec
 from msgspec import Meta
 
-from models.bonds.calendar import add_trading_days
+from models.calendar import add_trading_days
 from models.days import to_date, to_day
 from models.log_spread import to_bp, to_log
 from streams.web.journal import Journal

@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 
 from models.arrays import Flags, Records
-from models.bonds.calendar import add_trading_days
+from models.calendar import add_trading_days
 from models.days import NO_DAY, iso
 from state.entries import NO_ITEM, join
 from state.market.days import DayWriter

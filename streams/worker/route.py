@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from models.arrays import Records
-from models.bonds.calendar import add_trading_days
+from models.calendar import add_trading_days
 from models.days import NO_DAY, iso
 from state.entries import LIVE, select
 from state.storage.encoding import pack

@@ -7,8 +7,8 @@ import pytest
 from redis.asyncio import Redis
 
 from models.days import iso
+from state.redis_view import RedisView
 from state.storage.redis_store import PartitionStore
-from state.storage.redis_view import RedisView
 from state.storage.stamp import FORMAT_VERSION
 from streams.worker.journal import read_head, read_outbox
 from tests.small_market import BONDS, CURVES, DAYS, five_year, said, trade, trades

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
-from models.bonds.calendar import settlement_day
 from models.bonds.calls import to_worst
 from models.bonds.cash_flows import cash_flows
 from models.bonds.terms import terms_of
 from models.bonds.yields import prices_at, yields_at
 from models.bonds.z_spread import z_spreads
+from models.calendar import settlement_day
 from models.days import to_date, to_day
 from models.treasury.curve import zero_curve
 from models.treasury.quote import TreasuryQuote

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from models.bonds.calendar import settlement_day
 from models.bonds.calls import prices_to_worst, to_worst
 from models.bonds.table import BondTable
 from models.bonds.terms import terms_of
 from models.bonds.yields import prices_at, prices_from_yields
+from models.calendar import settlement_day
 from models.days import to_day
 from models.estimator import Estimator
 from models.settings import ModelSettings

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from models.bonds.calendar import settlement_day
+from models.calendar import settlement_day
 from models.days import iso, to_day
 from models.treasury.curve import zero_curve
 from tests.models.builders import DAY, bond, flows_of, quote

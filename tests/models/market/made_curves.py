@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from models.bonds.calendar import add_trading_days
+from models.calendar import add_trading_days
 from models.days import to_day
 from models.market.curves import curves_of
 from models.market.market import new_market, step

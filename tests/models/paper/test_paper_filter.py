@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from models.bonds.calendar import add_trading_days
 from models.bonds.table import BondTable
+from models.calendar import add_trading_days
 from models.estimator import Estimator
 from models.paper.basis import all_coefficients, basis_prices, sum_to_one, vasicek_basis
 from models.paper.regression import ridge

@@ -3,7 +3,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from models.bonds.calendar import add_trading_days, settlement_day
+from models.calendar import add_trading_days, settlement_day
 from models.prints.record import BUY, CUSTOMER, PRINT, SELL
 from models.simulation.issuers import FAILING, FAILING_ROW, MAX_ISSUERS, SAFE, SAFE_ROW, issuer_names
 from models.simulation.market import START, TENORS, Market

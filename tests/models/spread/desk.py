@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from models.bonds.calendar import add_trading_days
 from models.bonds.table import BondTable
+from models.calendar import add_trading_days
 from models.estimator import Estimator
 from models.settings import ModelSettings
 from models.spread.settings import SpreadSettings

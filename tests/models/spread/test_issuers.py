@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from models.bonds.calendar import add_trading_days
+from models.calendar import add_trading_days
 from models.days import to_day
 from models.filter import Carry
 from models.log_spread import to_log

@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 import pytest
 
-from models.bonds.calendar import add_trading_days
 from models.bonds.table import BondTable
+from models.calendar import add_trading_days
 from models.estimator import Estimator
 from models.log_spread import to_bp, to_log
 from models.settings import ModelSettings

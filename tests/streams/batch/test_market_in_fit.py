@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 
 from benchmarks.market_sell_off import sell_off
-from models.bonds.calendar import add_trading_days
+from models.calendar import add_trading_days
 from models.days import iso
 from models.simulation.market import START, Market
 from models.simulation.script import SellOff

@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from models.bonds.calendar import add_trading_days
+from models.calendar import add_trading_days
 from models.days import iso, to_day
 from streams.web.alert_book import AlertBook
 from streams.web.board import Board

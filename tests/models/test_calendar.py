@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
-from models.bonds.calendar import (
+from models.bonds.day_count import month_and_day, month_start
+from models.calendar import (
     add_trading_days,
     is_trading_day,
     settlement_day,
     trading_days_between,
     trading_index,
 )
-from models.bonds.day_count import month_and_day, month_start
 from models.days import iso, to_date, to_day
 
 
