@@ -1,14 +1,17 @@
 """Loops that numba compiles on first use and keeps on disk."""
 
+import gc
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import xxhash
+from numba.core import event
 from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -25,6 +28,28 @@ def kernel(function: _Function) -> _Function:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no folder can be written to, so each process compiles for itself
         return cast(_Function, numba.njit(**options)(function))
+
+
+@contextmanager
+def on_compiling(notify: Callable[[], object]) -> Iterator[None]:
+    """Within this block, call `notify` once if any kernel is missing from the cache."""
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        depth, notified = 0, False
+
+        def on_start(self, _: object) -> None:
+            if not self.notified:
+                notify()
+            self.depth, self.notified = self.depth + 1, True
+            gc.disable()  # the compiler makes millions of objects, and each would count toward a collection
+
+        def on_end(self, _: object) -> None:
+            self.depth -= 1
+            if self.depth == 0:
+                gc.enable()
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
 
 
 def routine(function: _Function) -> _Function:

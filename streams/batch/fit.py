@@ -1,6 +1,7 @@
 """Runs the engine on files."""
 
 import math
+import sys
 from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,6 +12,7 @@ import polars as pl
 from rich.console import Console
 
 from models.bonds.table import BondTable
+from models.compiled import on_compiling
 from models.days import NO_DAY, iso
 from models.estimator import LEFT_OUT, DayEstimates
 from models.treasury.history import TreasuryHistory
@@ -35,6 +37,7 @@ from streams.tables.options import ReadOptions
 from streams.tables.output import TableWriter
 from streams.tables.read_ahead import read_ahead
 
+_COMPILING = "Compiling the model. This happens once after an install, and takes about 20 seconds."
 _DAYS_KEPT = 16  # letting go of old steps costs a copy for each issuer, so it is not done daily
 
 
@@ -78,7 +81,8 @@ def fit(sources: Sources, settings: Settings, out: Path, suffix: str = "csv") ->
     audit = Audit()
     out.mkdir(parents=True, exist_ok=True)
     try:
-        return _fit(sources, settings, out, suffix, audit)
+        with on_compiling(lambda: print(_COMPILING, file=sys.stderr, flush=True)):
+            return _fit(sources, settings, out, suffix, audit)
     finally:
         audit.write_rejects(out / "rejects.csv")
 
@@ -86,7 +90,7 @@ def fit(sources: Sources, settings: Settings, out: Path, suffix: str = "csv") ->
 def _fit(sources: Sources, settings: Settings, out: Path, suffix: str, audit: Audit) -> list[str]:
     console, max_age = Console(stderr=True), settings.treasury_max_age_days
     engine, tally, book = Engine(settings.for_model(), settings.alerts), _Tally(), None
-    with console.status("Reading the files") as status:
+    with console.status("Reading the files"):
         bonds = BondTable(read_bonds(sources.bonds, sources.options, audit))
         treasury = TreasuryHistory(read_treasury(sources.treasury, sources.options, audit))
         if sources.price:
@@ -94,8 +98,6 @@ def _fit(sources: Sources, settings: Settings, out: Path, suffix: str, audit: Au
                 read_queries(sources.price, sources.options, audit), engine, bonds, treasury, max_age
             )
         trades = read_trades(sources.trades, sources.options, audit, bonds=bonds.bonds)
-        status.update("Loading the model (the first run compiles it, which takes half a minute)")
-        engine.estimator.warm_up()
     market = MarketBook(settings, bonds)
     with (
         trades,

@@ -28,6 +28,17 @@ def test_a_kernel_is_compiled_again_when_a_routine_in_another_file_changes(tmp_p
         assert subprocess.check_output(PROGRAM, cwd=tmp_path, text=True).strip() == answer
 
 
+def test_only_the_first_run_gives_notice_of_compiling(tmp_path):
+    (small_package(tmp_path) / "part.py").write_text(PART.format(7))
+    script = (
+        "import models.compiled as c, models.whole as w\nwith c.on_compiling(lambda: print(1)): w.whole()"
+    )
+    for said in "1\n", "":
+        assert (
+            subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, env={}, text=True) == said
+        )
+
+
 def test_a_kernel_runs_where_no_cache_folder_can_be_written(tmp_path):
     package = small_package(tmp_path)
     (package / "part.py").write_text(PART.format(7))
