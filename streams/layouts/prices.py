@@ -13,7 +13,7 @@ from models.bonds.bond import Bond, bond_key
 from models.days import NO_DAY
 from models.prints.record import BUY, SELL
 from streams.errors import UserError
-from streams.layouts.identifiers import identifiers, read_cusips
+from streams.layouts.identifiers import cusip_reader, identifiers, read_cusips
 from streams.rules.prints import FIRST_DAY, LAST_DAY
 from streams.tables.cells import CellReader, Cells
 from streams.tables.lookup import have_no_value
@@ -74,6 +74,7 @@ class Terms:
 
     def __init__(self, bonds: Iterable[Bond]) -> None:
         self.bonds = list(bonds)
+        self.read_cusip = cusip_reader(self.bonds)
 
     @cached_property
     def _table(self) -> "BondTable":
@@ -168,7 +169,7 @@ class Prices:
                     look.stems.update(identifiers(cells).gather(places).str.head(6).unique())
 
     def _from_yield_cells(self, cells: Cells, settles: pl.Series) -> tuple[pl.Series, pl.Series | None]:
-        rows = self._terms.rows(read_cusips(cells))
+        rows = self._terms.rows(read_cusips(cells, self._terms.read_cusip))
         cells.refuse(rows.is_null(), "the CUSIP is not among the bonds")
         to_maturity, to_worst = (self._percent(cells, name) for name in self._yield_fields)
         quoted, side = _mid(self._percent(cells, "bid_yield"), self._percent(cells, "ask_yield"))

@@ -1,11 +1,12 @@
 """The bonds and dates that a user wants priced."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import polars as pl
 
-from streams.layouts.identifiers import identifiers, read_cusips
+from models.bonds.bond import Bond
+from streams.layouts.identifiers import cusip_reader, identifiers, read_cusips
 from streams.layouts.trade_layouts import OWN
 from streams.layouts.trade_rows import execution
 from streams.tables.audit import Audit
@@ -22,11 +23,16 @@ _LAYOUT = Layout(
 )
 
 
-def read_queries(paths: Sequence[Path], options: ReadOptions, audit: Audit) -> pl.DataFrame:
+def read_queries(
+    paths: Sequence[Path], options: ReadOptions, audit: Audit, bonds: Iterable[Bond] = ()
+) -> pl.DataFrame:
     """Columns `cusip`, `given` (the identifier as written), `day`, `file` and `line`, in the files' order."""
+    read = cusip_reader(bonds)
     frames = [
         cells.accepted(
-            cusip=read_cusips(cells), given=identifiers(cells).str.strip_chars(), day=execution(cells)[0]
+            cusip=read_cusips(cells, read),
+            given=identifiers(cells).str.strip_chars(),
+            day=execution(cells)[0],
         )
         for table in open_tables(paths, [_LAYOUT], options, audit, "queries")
         for cells in table.batches()

@@ -10,7 +10,7 @@ _PRODUCT = "subprdct subproduct subproducttype subproductcode producttype"
 OWN = Layout(
     "our columns",
     {
-        "cusip": "cusipid cusip9 idcusip cusipnumber identifier securityidentifier",
+        "cusip": "cusipid cusip9 idcusip cusipnumber identifier securityidentifier cusip8",
         "isin": "idisin isincode",
         **PRICE_HEADERS,
         **YIELD_HEADERS,

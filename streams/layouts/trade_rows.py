@@ -1,11 +1,13 @@
 """The columns that every trade layout has, typed and checked."""
 
+from collections.abc import Callable
+
 import polars as pl
 
 from models.days import NO_DAY
 from models.prints.record import NO_TIME
 from streams.errors import UserError
-from streams.layouts.identifiers import identifiers, read_cusip
+from streams.layouts.identifiers import identifiers
 from streams.rules.prints import (
     NO_DATE,
     NO_PRICE,
@@ -27,14 +29,15 @@ EQUITY_LINKED = "equity-linked note, priced by the share"
 class Cusips:
     """Numbers the CUSIPs of a run, since a number is cheaper to move about than text."""
 
-    def __init__(self) -> None:
+    def __init__(self, read: Callable[[str], str]) -> None:
+        self._read = read
         self.numbers: dict[str, int] = {}
 
     def read(self, cells: Cells) -> pl.Series:
         return cells.parse(identifiers(cells), self._number, pl.UInt32)
 
     def _number(self, text: str) -> int:
-        return self.numbers.setdefault(read_cusip(text), len(self.numbers))
+        return self.numbers.setdefault(self._read(text), len(self.numbers))
 
 
 def enforce(cells: Cells, verdicts: Verdicts) -> None:

@@ -88,9 +88,13 @@ def read_trades(
     for_feed: bool = False,
     bonds: Iterable[Bond] = (),
 ) -> Trades:
-    """Raises UserError if no live print is left; cancels will do `for_feed`. `bonds` price any yields."""
-    rows, live_by_day, cusips = by_day(), Counter[int](), Cusips()
-    for judged in _judged(paths, options, audit, cusips, Terms(bonds), for_feed):
+    """Raises UserError if no live print is left; cancels will do `for_feed`.
+
+    `bonds` price any yields, and give each CUSIP its spelling.
+    """
+    terms = Terms(bonds)
+    rows, live_by_day, cusips = by_day(), Counter[int](), Cusips(terms.read_cusip)
+    for judged in _judged(paths, options, audit, cusips, terms, for_feed):
         live_by_day.update(dict(judged["day"].filter(judged["live"]).value_counts().iter_rows()))
         rows.add(judged)
     if not (rows.sorted_keys() if for_feed else live_by_day):

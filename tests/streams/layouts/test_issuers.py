@@ -1,11 +1,11 @@
 import pytest
 
-from streams.rules.identifiers import normalise_cusip
+from streams.rules.identifiers import full_cusip
 
 
 def listing(header, *rows):
     """Each row is a name and a CUSIP's first eight characters."""
-    lines = (f'"{name}",{normalise_cusip(cusip)},99,5,2031-05-15\n' for name, cusip in rows)
+    lines = (f'"{name}",{full_cusip(cusip)},99,5,2031-05-15\n' for name, cusip in rows)
     return f"{header},CUSIP,Price,Coupon,Maturity\n" + "".join(lines)
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from streams.rules.identifiers import normalise_cusip
+from streams.rules.identifiers import full_cusip, normalise_cusip
 
 
 @pytest.mark.parametrize(
@@ -11,15 +11,20 @@ def test_each_spelling_gives_the_cusip(text):
 
 
 @pytest.mark.parametrize(
-    "text", ["12345E108", "37833101", "XS0378331005", "US0378331006", "BOND-1", "BOND001A", "7"]
+    "text", ["12345E108", "37833101", "XS0378331005", "US0378331006", "BOND-1", "99901AAA", "7"]
 )
 def test_other_identifiers_pass_as_they_are(text):
     assert normalise_cusip(text) == text
 
 
-@pytest.mark.parametrize("cusip", ["99901AAA7", "99902BAB2"])
-def test_eight_characters_gain_their_check_digit(cusip):
-    assert normalise_cusip(cusip[:8].lower()) == cusip
+@pytest.mark.parametrize("text", ["99901AAA", "99901A-AA-7", "99901AAA7 CORP", "/CUSIP/99901AAA@TRAC CORP"])
+def test_a_looser_spelling_keeps_its_key_and_still_shows_its_cusip(text):
+    assert (normalise_cusip(text), full_cusip(text)) == (text, "99901AAA7")
+
+
+@pytest.mark.parametrize("text", ["BOND001A", "B0000001", "ACME CORP", "BOND-1"])
+def test_other_identifiers_show_no_cusip(text):
+    assert full_cusip(text) == text
 
 
 @pytest.mark.parametrize(
