@@ -21,6 +21,7 @@ from streams.rules.treasury import (
     fullest_curve,
     judge_curve,
     look_like_fractions,
+    may_be_real,
 )
 from streams.tables.audit import Audit
 from streams.tables.cells import CellReader, Cells
@@ -35,16 +36,23 @@ _MONTHS = {f"{n} Mo": n for n in (1, 1.5, 2, 3, 4, 6, 9)}
 _YEARS = {f"{n} Yr": n for n in (10, *range(1, 10), *range(11, 31), 40, 50)}
 _TENORS = {field: float(n) for field, n in _YEARS.items()} | {field: n / 12 for field, n in _MONTHS.items()}
 _REAL_HEADERS = " ".join(f"dfii{n} tc{n}year riflgfcy{n:02}xiinb" for n in (5, 7, 10, 20, 30))
+_REAL_TITLE = re.compile(r"\breal\b.*\b(?:yield|rate)|inflation|\bTIPS\b", re.IGNORECASE)
 _PAR = Layout(
     "par yields",
-    {"date": "observationdate newdate timeperiod timestamp datetime", "time": "", "real yield": _REAL_HEADERS}
+    {
+        "date": "observationdate newdate timeperiod timestamp datetime dates",
+        "time": "",
+        "real yield": _REAL_HEADERS,
+    }
     | {
-        field: f"{n}month {n}months {n}mos {n}m dgs{n}mo bc{n}month riflgfcm{n:02}nb"
+        field: f"{n}month {n}months {n}mos {n}m dgs{n}mo bc{n}month usgg{n}mindex "
+        f"riflgfcm{n:02}nb h15h15riflgfcm{n:02}nb"
         for field, n in _MONTHS.items()
     }
     | {"1.5 Mo": "1.5month 1.5months 1.5mos 1.5m bc15month"}  # the feed's BC_1_5MONTH
     | {
-        field: f"{n}year {n}years {n}yrs {n}y dgs{n} bc{n}year riflgfcy{n:02}nb"
+        field: f"{n}year {n}years {n}yrs {n}y dgs{n} bc{n}year usgg{n}yrindex "
+        f"riflgfcy{n:02}nb h15h15riflgfcy{n:02}nb"
         for field, n in _YEARS.items()
     },
     required=["date", "|".join([*_TENORS, "real yield"])],
@@ -76,12 +84,16 @@ def read_treasury(paths: Sequence[Path], options: ReadOptions, audit: Audit) -> 
     zero: list[pl.DataFrame] = []
     real: list[str] = []
     for table in open_tables(paths, [_SVENSSON, _PAR], options, audit, _KIND):
-        if _holds_real_yields(table):
+        if _has_real_series(table):
             real.append(table.name)
         elif table.layout is _SVENSSON:
             zero += [_zero_rates(cells) for cells in table.batches()]
         elif frames := [_par_yields(cells) for cells in table.batches()]:
-            par.append(_in_percent(_latest_rows(pl.concat(frames), audit), table))
+            points = _in_percent(_latest_rows(pl.concat(frames), audit), table)
+            if len(points) and _says_real(table) and may_be_real(points["tenor"], points["rate"]):
+                real.append(table.name)
+            else:
+                par.append(points)
     if real and not (par or zero):
         raise UserError(f"{real[0]} holds {REAL_YIELDS}. Spreads need the nominal par yield curve.")
     if real:
@@ -93,6 +105,11 @@ def read_treasury(paths: Sequence[Path], options: ReadOptions, audit: Audit) -> 
         raise UserError("\n".join([str(audit.nothing_usable(_KIND)), *curves.faults]))
     for fault in curves.faults:
         audit.note(fault)
+    if all(may_be_real(quote.tenors, quote.rates) for quote in quotes):
+        audit.note(
+            f"The Treasury curves have no tenor under five years, so check that they are not {REAL_YIELDS}. "
+            "The spreads of shorter bonds are unsafe."
+        )
     if all(len(quote.tenors) == 1 for quote in quotes):
         audit.note("The Treasury curves have too few tenors for a slope, so spreads at others are unsafe.")
     elif (longest := max(quote.tenors[-1] for quote in quotes)) < 10:
@@ -111,12 +128,19 @@ def svensson(parameters: Floats, tenors: Floats) -> Floats:
     return rates
 
 
-def _holds_real_yields(table: CellReader) -> bool:
-    """By the headers: the Treasury writes `5 YR` for real yields, and the Fed's TIPS curve has TIPSY05."""
+def _has_real_series(table: CellReader) -> bool:
+    """And no nominal one. The Fed's TIPS curve has the nominal one's parameters, beside TIPSY05."""
     if table.layout is _SVENSSON:
         return any(cell.strip().upper().startswith("TIPSY") for cell in table.text.header.cells)
+    return not any(field in table for field in _TENORS)
+
+
+def _says_real(table: CellReader) -> bool:
+    """In its title, or by its headers: the Treasury writes `5 YR` for real yields, and `5 Yr` for nominal."""
     headers = [table.text.header_of(field) for field in _TENORS if field in table]
-    return len(headers) != 1 and all(re.fullmatch("(5|7|10|20|30) YR", header) for header in headers)
+    if "real yield" not in table and any(_REAL_TITLE.search(" ".join(row)) for row in table.title):
+        return True
+    return len(headers) > 1 and all(header.endswith(" YR") for header in headers)
 
 
 def _par_yields(cells: Cells) -> pl.DataFrame:

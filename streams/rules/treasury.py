@@ -13,6 +13,7 @@ from statistics import median
 import msgspec
 import numpy as np
 
+from models.days import to_day
 from models.treasury.curve import zero_curve
 from models.treasury.history import TreasuryHistory
 from models.treasury.quote import TreasuryQuote
@@ -23,7 +24,9 @@ MOST_REPLACEMENTS = 20_000  # of one day's timed curves
 
 _LOWEST, _HIGHEST = -5, 30  # percent, as are all the rates here
 _REAL_TENORS = {(5, 7, 10), (5, 7, 10, 20), (5, 7, 10, 20, 30)}  # as the Treasury has published them
-_HIGHEST_REAL = 3.5  # at ten years
+_HIGHEST_REAL = 3.5  # at ten years, where nominal rates were as low from 2011 to 2022
+_LOWEST_NOMINAL = 0.4  # at ten years; in these days it stayed above the real one's peak:
+_HIGH_RATE_DAYS, _LOWEST_THEN = range(to_day("2023-01-01"), to_day("2026-09-01")), 2.75
 _BILL, _SHORT_END, _LONG_END = 1, 2, 10  # years
 _FEW_TENORS, _SHAPE_LOST = 3, 0.1
 _FEWEST_LEFT, _MOST_STRAYS = 5, 2
@@ -54,20 +57,27 @@ class Verdict:
 
 def check_curve(quote: TreasuryQuote, in_percent: bool = False) -> None:
     """Raises BadCurve for what shows in the curve alone. `in_percent` is the user's word on its unit."""
-    rates = {tenor: rate for tenor, rate in zip(quote.tenors, quote.rates, strict=True) if rate not in NINES}
+    given = dict(zip(quote.tenors, quote.rates, strict=True))
+    rates = {tenor: rate for tenor, rate in given.items() if _is_possible(rate)}
     for tenor in quote.tenors[0], quote.tenors[-1]:
         if not 0 < tenor <= 100:
             raise BadCurve("a tenor is not between 0 and 100 years", f"it is {tenor:g}")
-    for tenor, rate in rates.items():
-        if not _LOWEST <= rate <= _HIGHEST:
-            raise BadCurve(f"a rate is not between {_LOWEST} and {_HIGHEST} percent", _named(tenor, rate))
+    wild = [_named(tenor, given[tenor]) for tenor in _impossible(given) if given[tenor] not in NINES]
+    if wild and (len(wild) > _MOST_STRAYS or len(rates) < _FEWEST_LEFT):
+        raise BadCurve(f"a rate is not between {_LOWEST} and {_HIGHEST} percent", wild[0])
     if not in_percent and rates and look_like_fractions(max(rates), min(rates.values()), max(rates.values())):
         raise BadCurve("the rates look like fractions, not percent", _named(*rates.popitem()))
-    if quote.tenors in _REAL_TENORS and quote.rates[2] < _HIGHEST_REAL:
+    lowest = _LOWEST_THEN if quote.day in _HIGH_RATE_DAYS else _LOWEST_NOMINAL
+    if quote.tenors in _REAL_TENORS and (given[10] < lowest or given[5] < 0):
         raise BadCurve(
             f"these look like {REAL_YIELDS}",
-            "only their curve has just these tenors. Give the par yield curve, with a tenor under five years",
+            "their curve has just these tenors, and nominal rates were not so low. Give the par yield curve",
         )
+
+
+def may_be_real(tenors: Iterable[float], rates: Iterable[float]) -> bool:
+    """Whether TIPS have such tenors and rates. So does the long end of many a nominal curve."""
+    return set(tenors) <= set(max(_REAL_TENORS)) and median(rates) < _HIGHEST_REAL
 
 
 def look_like_fractions(longest_tenor: float, lowest: float, highest: float) -> bool:
@@ -100,7 +110,7 @@ def judge_curve(
 
 def fullest_curve(quotes: Iterable[TreasuryQuote]) -> TreasuryQuote | None:
     return max(
-        (quote for quote in quotes if any(quote.rates) and NINES.isdisjoint(quote.rates)),
+        (quote for quote in quotes if any(quote.rates) and all(map(_is_possible, quote.rates))),
         key=lambda quote: (quote.tenors[0] <= _SHORT_END, quote.tenors[-1] >= _LONG_END, len(quote.tenors)),
         default=None,
     )
@@ -109,8 +119,8 @@ def fullest_curve(quotes: Iterable[TreasuryQuote]) -> TreasuryQuote | None:
 def _without_wrong_rates(quote: TreasuryQuote, before: TreasuryQuote | None) -> tuple[TreasuryQuote, str]:
     """The curve less its placeholders and strays, and what those were."""
     rates, faults = dict(zip(quote.tenors, quote.rates, strict=True)), []
-    for find in _nines, _false_zeros:
-        faults += [f"{_named(tenor, rates.pop(tenor))}, which stands for no rate" for tenor in find(rates)]
+    for find in _impossible, _false_zeros:
+        faults += [f"{_named(tenor, rates.pop(tenor))}, which is no rate" for tenor in find(rates)]
     is_recent = before and before.kind == quote.kind and quote.day - before.day <= _RECENT_DAYS
     yesterday = dict(zip(before.tenors, before.rates, strict=True)) if before and is_recent else {}
     strays = 0
@@ -126,8 +136,12 @@ def _without_wrong_rates(quote: TreasuryQuote, before: TreasuryQuote | None) -> 
     return mended, "; ".join(faults[:3])
 
 
-def _nines(rates: Rates) -> list[float]:
-    return [tenor for tenor, rate in rates.items() if rate in NINES]
+def _is_possible(rate: float) -> bool:
+    return _LOWEST <= rate <= _HIGHEST
+
+
+def _impossible(rates: Rates) -> list[float]:
+    return [tenor for tenor, rate in rates.items() if not _is_possible(rate)]
 
 
 def _false_zeros(rates: Rates) -> list[float]:

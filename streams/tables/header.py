@@ -4,12 +4,18 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import product
 
 
 @lru_cache(maxsize=4096)
 def bare(header: str) -> str:
     """A header without case, spaces or punctuation: `Coupon (%)` is `coupon`; `1,5 Mo` is `1.5mo`."""
     return re.sub(r"[^\w.]|_|(?<!\d)\.|\.(?!\d)", "", re.sub(r"(?<=\d),(?=\d)", ".", header.casefold()))
+
+
+def compounds(*parts: str) -> str:
+    """Each header that takes one word from every part, in which `-` stands for no word."""
+    return " ".join("".join(words).replace("-", "") for words in product(*map(str.split, parts)))
 
 
 @dataclass(frozen=True, eq=False)

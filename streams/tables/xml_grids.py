@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from xml.etree.ElementTree import Element, ParseError, XMLParser, fromstring
 
 import polars as pl
@@ -84,10 +84,23 @@ def _placed(elements: list[Element], span: str) -> Iterator[tuple[int, Element]]
 def _record_rows(root: Element) -> _Rows:
     columns: dict[str, int] = {}
     rows = {
-        line: {columns.setdefault(field, len(columns)): value for field, value in _fields(record)}
-        for line, record in enumerate(_records(root), start=1)
+        line: {columns.setdefault(field, len(columns)): value for field, value in record.items()}
+        for line, record in enumerate(_ungrouped(_records(root), _MAX_DEPTH), start=1)
     }
     return {0: dict(enumerate(columns))} | rows
+
+
+def _ungrouped(records: list[Element], depth: int) -> Iterator[dict[str, str]]:
+    """Each record's fields. One that is a group, such as a week of days, gives its members its own fields."""
+    for record in records:
+        found = list(_fields(record.iter()))
+        fields = dict(found)
+        if len(fields) == len(found) or not depth or (members := _records(record)) == [record]:
+            yield fields
+            continue
+        inner = {element for member in members for element in member.iter()}
+        shared = dict(_fields(element for element in record.iter() if element not in inner))
+        yield from (shared | member for member in _ungrouped(members, depth - 1))
 
 
 def _records(root: Element) -> list[Element]:
@@ -109,8 +122,8 @@ def _size(elements: list[Element]) -> int:
     return sum(1 for element in elements for _ in element.iter())
 
 
-def _fields(record: Element) -> Iterator[tuple[str, str]]:
-    for element in record.iter():
+def _fields(elements: Iterable[Element]) -> Iterator[tuple[str, str]]:
+    for element in elements:
         yield from ((_name(key), value) for key, value in element.attrib.items())
         if not len(element):
             yield _name(element.tag), element.text or ""

@@ -138,6 +138,7 @@ def test_the_treasurys_xml_feed_gives_closes(files):
     "real",
     [
         "Date,5 YR,7 YR,10 YR\n2023-09-13,2.2,2.1,2\n",
+        "Daily Par Real Yield Curve Rates\nDate,5 Yr,10 Yr\n2023-09-13,2.2,2\n",
         "observation_date,DFII10\n2023-09-13,2\n",
         "NEW_DATE,TC_5YEAR,TC_10YEAR\n2023-09-13,2.2,2\n",
         "Time Period,RIFLGFCY05_XII_N.B\n2023-09-13,2.2\n",
@@ -150,6 +151,22 @@ def test_real_yields_are_refused_alone_and_passed_over_beside_nominal_ones(files
     result = files.treasury(real, par("2023-09-13"))
     assert [quote.rates for quote in result.value] == [(5, 4)]
     assert "inflation-protected" in result.summary
+
+
+def test_upper_case_headers_do_not_make_nominal_rates_real(files):
+    assert files.treasury("Date,5 YR,10 YR\n2023-09-13,4.4,4.2\n").value[0].rates == (4.4, 4.2)
+
+
+def test_days_that_an_xml_file_groups_by_week_each_keep_their_own_rates(files):
+    def week(*days):
+        rates = "<Y><BC_2YEAR>4.{0}</BC_2YEAR><BC_10YEAR>4</BC_10YEAR></Y>"
+        day = f"<DAY>{rates}<NEW_DATE>2023-09-{{0}}</NEW_DATE></DAY>"
+        return f"<WEEK><N>1</N><DAYS>{''.join(map(day.format, days))}</DAYS></WEEK>"
+
+    result = files.treasury(f"<?xml version='1.0'?><ALL>{week(14, 15)}{week(18, 19)}{week(25)}</ALL>")
+    assert {iso(quote.day)[-2:]: quote.rates[0] for quote in result.value} == {
+        str(day): float(f"4.{day}") for day in (14, 15, 18, 19, 25)
+    }
 
 
 def test_a_stump_at_the_start_of_a_file_is_rejected_too(files):

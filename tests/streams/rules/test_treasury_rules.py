@@ -72,7 +72,7 @@ def both_doors(files):
         (only("10 Yr", "20 Yr", "30 Yr"), "too few tenors"),
         (only("1 Mo", "30 Yr"), "too few tenors"),
         ({"5 Yr": 1.8, "7 Yr": 1.8, "10 Yr": 1.85, "20 Yr": 2.0, "30 Yr": 2.1}, "inflation-protected"),
-        (FULL | {"5 Yr": 420}, "the 5-year rate is 420"),
+        ({name: round(100 * rate) for name, rate in FULL.items()}, "the 1-month rate is 550"),
         ({name: rate / 100 for name, rate in FULL.items()}, "fractions"),
         (dict.fromkeys(FULL, 0), "every rate is 0"),
         (dict.fromkeys(FULL, -999), "the rest make no curve"),
@@ -91,7 +91,7 @@ def test_a_curve_that_cannot_be_right_is_refused(both_doors, curve, says):
     "wrong",
     [
         {"5 Yr": 0.42}, {"20 Yr": 5.4}, {"30 Yr": 0.44}, {"20 Yr": 0.45}, {"3 Mo": 0.54},
-        {"2 Yr": 6.4, "10 Yr": 2.4},
+        {"5 Yr": 420}, {"7 Yr": -9999.99}, {"2 Yr": 6.4, "10 Yr": 2.4},
         {"20 Yr": 0}, {"20 Yr": 0, "30 Yr": 0}, {"1 Mo": 0}, {"7 Yr": -999.99}, {"3 Mo": 99, "30 Yr": 9999},
     ],
     ids=str,
@@ -172,6 +172,14 @@ def test_past_the_limit_on_replacements_the_standing_curve_stays(monkeypatch):
 )
 def test_a_time_is_new_yorks_and_midnight_in_a_date_is_no_time(both_doors, date, time, moment):
     assert both_doors(FULL | {"Date": date, "Time": time})[0][0].moment == moment
+
+
+def test_the_long_end_of_a_low_nominal_curve_is_kept_and_a_file_of_it_is_queried(both_doors, files):
+    curve = {"Date": "2020-08-04", "5 Yr": 0.2, "7 Yr": 0.35, "10 Yr": 0.52}
+    quotes, faults = both_doors(curve)
+    assert (quotes[0].rates, faults) == ((0.2, 0.35, 0.52), {})
+    assert "check that they are not real yields" in files.treasury("Date,5Y,10Y\n2016-03-04,1,2\n").summary
+    assert "inflation-protected" in on_topic([curve | {"5 Yr": -1.2, "7 Yr": -1.1, "10 Yr": -1}])[1][0]
 
 
 def test_a_file_of_real_yields_alone_names_the_cause(files):
