@@ -8,22 +8,24 @@ import polars as pl
 
 from models.bonds.bond import Bond
 from streams.errors import UserError
-from streams.layouts.fisd import FISD, MOST_ROWS, REDEMPTION_FLAGS, fisd_terms, flagged_redemption
-from streams.layouts.holdings import NOT_A_BOND, is_holdings, other_assets, with_terms_in_names
+from streams.layouts.fisd import FISD, MOST_ROWS, fisd_terms
+from streams.layouts.holdings import NOT_A_BOND, is_holdings, other_assets
 from streams.layouts.identifiers import read_cusips
 from streams.layouts.issuers import joined_issuers, with_issuers
 from streams.layouts.prices import PRICE_HEADERS, PRICE_NUMBERS, YIELD_HEADERS
 from streams.layouts.stated_yields import STATED_HEADERS, checked_bonds, stated_figures
 from streams.layouts.trade_layouts import OWN as TRADES
-from streams.rules.bonds import DATE_FIELDS, SMALL_COUPON, parse_bond
+from streams.layouts.vendor_terms import vendor_terms
+from streams.rules.bonds import DATE_FIELDS, SMALL_COUPON, WORDED_FIELDS, parse_bond
 from streams.tables.audit import Audit
 from streams.tables.cells import CellReader, Cells
 from streams.tables.header import Layout
+from streams.tables.numbers import read_with_fractions
 from streams.tables.options import ReadOptions
 from streams.tables.table import open_tables
 
 _KIND = "bonds"
-_WORDS = ("frequency", "day_count", "coupon_type", "seniority", "redemption", "currency", "sector")
+_WORDS = (*WORDED_FIELDS, "currency", "sector")
 _FUTURE_DATES = ("maturity", "call_date", "reset_date")
 _OWN = Layout(
     "our columns",
@@ -39,7 +41,7 @@ _OWN = Layout(
         "day_count": "daycountbasis daycountconvention daycntdes dcc",
         "coupon_type": "cpntyp cpntype coupontypedescription couponclass interesttype ratetype",
         "seniority": "paymentrank normalizedpaymentrank senioritytype senioritytypedescription securityrank "
-        "debtrank ranking rank",
+        "senioritylevel debtseniority debtrank ranking rank",
         "redemption": "mtytyp mtytype maturitytype redemptiontype",
         "amount": "amountoutstanding amtoutstanding amtout outstandingamount amountissued amtissued",
         "call_date": "nextcalldate nxtcalldt nxtcalldate nextcalldt firstcalldate",
@@ -47,7 +49,7 @@ _OWN = Layout(
         "default_date": "",
         # In a fund's holdings, `currency` is the fund's.
         "currency": "marketcurrency localcurrency currency ccy crncy principalcurrency",
-        "reset_date": "firstresetdate fixedtofloatdate floatdate",
+        "reset_date": "firstresetdate fixedtofloatdate floatdate nextresetdate",
         "sector": "sectorname industrysector bicslevel1 gicssector trbcsector industry industrygroup",
         "perpetual": "isperpetual",
         "convertible": "isconvertible",
@@ -86,12 +88,16 @@ def _terms(cells: Cells) -> pl.DataFrame:
     other = other_assets(cells)
     terms = pl.DataFrame(
         {"cusip": read_cusips(cells)}
-        | {field: cells.number(field) for field in ("coupon", "amount", "call_price")}
+        | {
+            "coupon": _coupons(cells),
+            "amount": cells.number("amount"),
+            "call_price": cells.number("call_price"),
+        }
         | {field: cells.day(field, future=field in _FUTURE_DATES) for field in DATE_FIELDS}
         | {field: cells.text(field).set(cells.is_missing(field), None) for field in _WORDS}
         | {"issuer": cells.text("issuer"), "name": cells.text("name"), "issuer_id": cells.label("issuer_id")}
     )
-    terms = fisd_terms(cells, terms) if cells.table.layout is FISD else _vendor_terms(cells, terms)
+    terms = fisd_terms(cells, terms) if cells.table.layout is FISD else vendor_terms(cells, terms)
     rows = cells.accepted(
         **terms.to_dict(), **stated_figures(cells), in_percent=cells.has_percent_sign("coupon"), other=other
     )
@@ -99,15 +105,10 @@ def _terms(cells: Cells) -> pl.DataFrame:
     return rows.filter(~pl.col("other"))
 
 
-def _vendor_terms(cells: Cells, terms: pl.DataFrame) -> pl.DataFrame:
-    """`terms` with what the flags and the names add."""
-    flag = {
-        name: pl.lit(cells.text(name).str.contains(r"(?i)^(?:y|yes|true|1)$")) for name in REDEMPTION_FLAGS
-    }
-    rank = pl.col("seniority")
-    if "seniority" in cells.table and cells.table.text.header_of("seniority").lower() in ("rank", "ranking"):
-        rank = pl.when(~rank.str.contains(r"^[\d.]+$")).then(rank)  # a fund's holdings are ranked by size
-    return with_terms_in_names(terms.with_columns(seniority=rank, redemption=flagged_redemption(flag)))
+def _coupons(cells: Cells) -> pl.Series:
+    coupons, unreadable = read_with_fractions(cells.raw("coupon"), cells.table.decimal_mark)
+    cells.refuse(unreadable, "coupon is not a number")
+    return coupons
 
 
 def _in_percent(terms: pl.DataFrame, table: CellReader) -> pl.DataFrame:

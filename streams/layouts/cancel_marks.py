@@ -13,11 +13,20 @@ _SUBJECT = r"(?:trade|order|buy|sell)"
 _CANCEL_CELL = rf"(?i)^\W*(?:\w{{1,3}} *[-:] *|{_SUBJECT}[ _-]*)?{_CANCEL}(?:[ _-]*{_SUBJECT}| *\(\w\))?\W*$"
 _FLAG_HEADER = re.compile(rf"(?:is|was|trade)?{_CANCEL}(?:flag|fl|ind|indicator|yn|date|time|at|on)?")
 _NOT_SET = r"(?i)^\s*(?:n|no|f|false|0|0[.,]0)\s*$"
-_STATUS_HEADER = re.compile(r"status|^(?:trade|trd|exec|order)?(?:st|stat|state)$")
-_CANCEL_IN_STATUS = rf"(?i)(?:^|[^a-z]){_CANCEL}(?:[^a-z]|$)|^\s*(?:x|rejected)\s*$"
+_STATUS_HEADER = re.compile(
+    r"^(?!.*(?:rating|settle)).*status"
+    r"|^(?:(?:trade|trd|exec|order)?(?:st|stat|state)|(?:rec|record|msg|message|exec)type|function)$"
+)
+_NEVER_DONE = "rejected|withdrawn|error|expired|nullified|annulled|rescinded|dnt|did not trade"
+_CANCEL_IN_STATUS = rf"(?i)(?:^|[^a-z]){_CANCEL}(?:[^a-z]|$)|^\s*(?:x|{_NEVER_DONE})\s*$"
 # A letter means a cancel only beside one that shows whose code it is: C alone may be for confirmed.
 _TRACE_TRADES = {"T", "M", "G"}
-_LETTERS = dict.fromkeys("HNY", _TRACE_TRADES) | {"C": _TRACE_TRADES | {"N", "A", "NEW", "TRADE"}}
+_LETTERS = {
+    "N": _TRACE_TRADES,
+    "Y": _TRACE_TRADES,
+    "H": _TRACE_TRADES | {"F"},  # FIX's fill
+    "C": _TRACE_TRADES | {"N", "A", "NEW", "TRADE"},
+}
 
 
 def marked_cancels(cells: Cells) -> pl.Series:

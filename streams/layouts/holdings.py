@@ -8,6 +8,7 @@ from streams.tables.cells import CellReader, Cells
 
 NOT_A_BOND = "cash or another holding that is not a bond"
 _OTHER_ASSETS = r"(?i)cash|money market|futures?\b|forward|swap|derivative|\bfx\b|equity"
+_TOTAL = r"(?i)^\W*(?:grand|sub)?[ -]?totals?\b\D*$"
 # Funds cut these words short to fit a column.
 _MARKS = {
     "seniority": {
@@ -42,6 +43,7 @@ def other_assets(cells: Cells) -> pl.Series:
     no_coupon = cells.is_missing("coupon") | cells.raw("coupon").str.contains(r"^[\s0.,%]*$")
     called_cash = cells.raw("name").str.contains(r"(?i)\bcash\b|\bcsh\b|money market").fill_null(False)
     rows = cells.raw("asset_class").str.contains(_OTHER_ASSETS).fill_null(False)
+    rows |= identifiers(cells).str.contains(_TOTAL).fill_null(False)
     # Cash shows at least two of these signs, and a bond at most one. Some funds give cash a maturity.
     signs = (cells.is_missing("maturity"), unnamed, no_coupon.fill_null(True), called_cash)
     rows |= pl.select(pl.sum_horizontal(sign.alias(str(n)) for n, sign in enumerate(signs))).to_series() >= 2

@@ -19,6 +19,7 @@ _LEGAL_FORM = re.compile(
     r"\b(?:the|and|inc|incorporated|corp|corporation|co|cos|company|companies|llc|lp|ltd|limited|plc|sa|nv|ag)\b"
 )
 _DESCRIBES_A_BOND = r"\d[/.-]\d|\d ?%|\b20\d\d\b"
+_ISSUE_MARKS = r"(?i)(?:\s+(?:144A|MTN|REG ?S))+$"
 _EXAMPLES = 3
 
 
@@ -53,12 +54,12 @@ def joined_issuers(terms: pl.DataFrame, audit: Audit) -> pl.DataFrame:
     )
     counts, links, hints = Counter[str](), set(), set()
     for name, cusip, source in named.iter_rows():
-        stem, core = issuer_stem(cusip), _core(name)
-        hints |= {(name, ("core", core)), (name, stem or cusip)}
+        stem, words = issuer_stem(cusip), _words(name)
+        hints |= {(name, ("words", "".join(words))), (name, stem or cusip)}
         if source != _USER:
             counts[name] += 1
             links.add((name, ("letters", bare(name))))
-            links.add((name, (stem or cusip, core if source == _COLUMN else "")))
+            links.add((name, (stem or cusip, words[0] if source == _COLUMN else "")))
     labels: dict[str, str] = {}
     if joined := _groups(links):
         for names in joined:
@@ -75,18 +76,11 @@ def joined_issuers(terms: pl.DataFrame, audit: Audit) -> pl.DataFrame:
 
 
 def _issuers_in_names(terms: pl.DataFrame) -> pl.Series | None:
-    """None if the names are tickers, as in `ACME 4.5 06/30`, or are too many to be issuers'."""
-    parts = split_names(terms["name"])
-    names = parts["issuer"]
-    is_ticker = parts["terms"].str.contains(_DESCRIBES_A_BOND) & ~names.str.contains(" ")
-    is_description = is_ticker | names.str.contains(_DESCRIBES_A_BOND)
-    distinct = {_core(name) for name in names.drop_nulls().unique()}
-    if (
-        2 * is_description.sum() >= names.count()
-        or len(distinct) > 1 + 1.5 * terms["cusip"].str.head(6).n_unique()
-    ):
+    """None if the names describe bonds, as `ACME 4.5 06/30` does, or are too many to be issuers'."""
+    names, stems = terms["name"].str.replace(_ISSUE_MARKS, ""), terms["cusip"].str.head(6)
+    if 2 * names.str.contains(_DESCRIBES_A_BOND).sum() >= names.count():
         return None
-    return names
+    return None if names.n_unique() > 1.5 * stems.n_unique() else split_names(names)["issuer"]
 
 
 def _name_fisd_issuers(terms: pl.DataFrame) -> pl.DataFrame:
@@ -99,9 +93,9 @@ def _name_fisd_issuers(terms: pl.DataFrame) -> pl.DataFrame:
     return labelled.with_columns(issuer=pl.coalesce("label", name))
 
 
-def _core(name: str) -> str:
-    """A name without its case, punctuation or legal form."""
-    return bare(_LEGAL_FORM.sub("", name.casefold().replace(".", ""))) or name
+def _words(name: str) -> list[str]:
+    """A name's words, without case, punctuation or legal form. Vendors cut short all but the first."""
+    return re.findall(r"\w+", _LEGAL_FORM.sub("", re.sub("[.']", "", name.casefold()))) or [name]
 
 
 def _groups(links: Iterable[tuple[str, Hashable]]) -> list[list[str]]:

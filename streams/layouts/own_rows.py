@@ -7,8 +7,9 @@ import polars as pl
 from models.days import NO_DAY
 from models.prints.record import CUSTOMER
 from streams.layouts.cancel_marks import marked_cancels
+from streams.layouts.conversions import Terms
 from streams.layouts.holdings import NOT_A_BOND, is_holdings, other_assets
-from streams.layouts.prices import Prices, Terms
+from streams.layouts.prices import Prices
 from streams.layouts.trade_rows import (
     EQUITY_LINKED,
     Cusips,

@@ -4,62 +4,72 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
-from models.bonds.bond import Bond, bond_key
-from models.days import NO_DAY
 from models.prints.record import BUY, SELL
 from streams.errors import UserError
-from streams.layouts.identifiers import cusip_reader, identifiers, read_cusips
-from streams.rules.prints import FIRST_DAY, LAST_DAY
+from streams.layouts.conversions import Terms, settlement_days
+from streams.layouts.identifiers import identifiers, read_cusips
 from streams.tables.cells import CellReader, Cells
+from streams.tables.header import compounds
 from streams.tables.lookup import have_no_value
-from streams.tables.numbers import read_numbers
+from streams.tables.numbers import read_numbers, read_with_fractions
 
-if TYPE_CHECKING:
-    from models.bonds.table import BondTable
+_PRICE = "price px cleanprice"
+_TO_MATURITY = "ytm yieldtomaturity yldtomaturity yldtomty yldytm"
+_TO_WORST = "yieldtoworst ytw yldtoworst yldcnv yield yld"
+
+
+def _either_order(words: str, others: str, unit: str = "-") -> str:
+    return f"{compounds(words, others, unit)} {compounds(others, words, unit)}"
+
 
 PRICE_HEADERS = {
     "price": "cleanprice tradeprice marketprice lastprice executionprice lasttradeprice lastsaleprice pxlast "
-    "closeprice closingprice evaluatedprice midprice pricemid pxmid mid close px",
-    "bid": "bidprice pricebid pxbid bidpx bestbid",
-    "ask": "askprice priceask pxask askpx bestask offer offerprice offerpx bestoffer",
-    "market_value": "marketvalueusd mktvalue mktval marketval",
-    "par": "parvalue paramount parvalueusd faceamount facevalue face principalamount nominal sharespar "
-    "sharesparvalue quantity qty",
+    f"closeprice closingprice evaluatedprice {_either_order('mid', _PRICE)} mid close px lastpx last "
+    "priceusd priceofpar priceeom dirtyprice fullprice",
+    "bid": f"{_either_order('bid', _PRICE, '- usd')} bestbid",
+    "ask": f"{_either_order('ask offer', _PRICE, '- usd')} bestask offer bestoffer",
+    "market_value": compounds("- base", "marketvalue mktvalue mktval marketval", "- usd us base"),
+    "par": compounds("parvalue paramount faceamount facevalue face principalamount par", "- usd us contracts")
+    + " nominal sharepar sharespar sharesparvalue quantity qty",
 }
 YIELD_HEADERS = {
-    "yield_to_maturity": "ytm yldytmmid",
-    "yield": "yieldtoworst ytw yld tradeyield lastyield lastsaleyield midyield yieldmid",
-    "bid_yield": "yieldbid bidyld bidyieldtoworst",
-    "ask_yield": "yieldask askyld askyieldtoworst offeryield",
+    "yield_to_maturity": _either_order("- mid isma", _TO_MATURITY),
+    "yield": f"{_either_order('- mid isma', _TO_WORST)} tradeyield lastyield lastsaleyield yldpt",
+    "bid_yield": _either_order("bid", f"{_TO_WORST} {_TO_MATURITY}"),
+    "ask_yield": _either_order("ask offer", f"{_TO_WORST} {_TO_MATURITY}"),
 }
 _AS_YIELDS = {"price": "yield", "bid": "bid_yield", "ask": "ask_yield"}
 PRICE_NUMBERS = tuple(PRICE_HEADERS)
 PRICE_NEEDED = "price|yield|bid|ask|market_value+par|yield_to_maturity|bid_yield|ask_yield"
 
-# 99-12 is 99 12/32. A third digit counts eighths of a 32nd, and + is half of one.
-_THIRTY_SECONDS = re.compile(r"(\d{1,3})[-:'] ?([0-2]\d|3[01])(?:([0-7])| ?(\+)| ?([1357])[/⁄]([248]))?")
-_FRACTION = re.compile(r"(\d{1,3})[ -](\d{1,3})[/⁄](2|4|8|16|32|64|128|256)")
-_VULGAR_FRACTION = "([¼½¾⅛⅜⅝⅞])"
+_SAYS_MATURITY = re.compile("ytm|matur|mty", re.IGNORECASE)
+_SAYS_DIRTY = re.compile("dirty|full|invoice", re.IGNORECASE)
 _YIELD = re.compile(r"(?!.*(?:price|px)).*(?:yield|yld|yt[mwc])", re.IGNORECASE)
 _GIVES_NO_PRICE = re.compile(
     r"(?!.*(?:price|px)).*(?:spread|sprd|\boas\b|\bbps?\b|ytc|cur\w*[ _]*y|y\w*[ _]*(?:to[ _]*)?call)",
     re.IGNORECASE,
 )
+_UNKNOWN_BOND = "the CUSIP is not among the bonds"
 _WIDEST_QUOTE = 0.25  # of the ask, and never less than:
 _WIDEST_POINTS = 5.0
 _YIELD_RANGE = (-5.0, 200.0)
 # Most prices per 100 lie between 2 and 250, even in default, and only those of failed issuers lie below 20.
 _LOOKS = {"fraction": (0.0, 0.2), "per 1": (0.0, 2.0), "yield": (0.0, 20.0), "per 1000": (250.0, 2500.0)}
 _MANY_ISSUERS = 5
+_FAR_YIELD, _DISTRESS_YIELD = 0.25, 20  # percent
 
 
 def has_price(table: CellReader) -> bool:
-    return any(name in table for name in ("price", "bid", "ask")) or _has_values(table)
+    return _has_quotes(table) or _has_values(table)
+
+
+def may_be_dirty(table: CellReader) -> bool:
+    """Whether the prices may hold accrued interest, as those from market values may."""
+    return _price_is_dirty(table) or not _has_quotes(table)
 
 
 def quoted_prices(cells: Cells) -> pl.Series:
@@ -67,36 +77,6 @@ def quoted_prices(cells: Cells) -> pl.Series:
     if _price_is_yield(cells.table):
         return cells.raw("price").clear(len(cells.lines)).cast(pl.Float64)
     return _Quotes(cells).prices
-
-
-class Terms:
-    """The bonds of a run, for the files that give yields. Nothing is loaded until one does."""
-
-    def __init__(self, bonds: Iterable[Bond]) -> None:
-        self.bonds = list(bonds)
-        self.read_cusip = cusip_reader(self.bonds)
-
-    @cached_property
-    def _table(self) -> "BondTable":
-        from models.bonds.table import BondTable  # loads numba, which `publish` otherwise does without
-
-        return BondTable(self.bonds)
-
-    def rows(self, cusips: pl.Series) -> pl.Series:
-        """Null for an unknown bond."""
-        known = cusips.drop_nulls().unique()
-        rows = self._table.rows(np.array([bond_key(cusip) for cusip in known], np.int64))
-        return cusips.replace_strict(known, rows, default=None, return_dtype=pl.Int64).replace(-1, None)
-
-    def prices(self, rows: pl.Series, percent: pl.Series, settles: pl.Series, to_worst: bool) -> pl.Series:
-        from models.bonds.yields import prices_from_yields
-
-        prices = np.full(len(rows), np.nan)
-        places = (rows.is_not_null() & percent.is_not_null() & settles.is_not_null()).arg_true().to_numpy()
-        for part in np.array_split(places, len(places) // 50_000 + 1) if len(places) else ():
-            bond, rate, day = (column.gather(part).to_numpy() for column in (rows, percent / 100, settles))
-            prices[part] = prices_from_yields(self._table, bond, rate, day, to_worst=to_worst)
-        return pl.Series(prices.round(10)).fill_nan(None)
 
 
 @dataclass(slots=True)
@@ -115,6 +95,8 @@ class Prices:
     def __init__(self, table: CellReader, terms: Terms) -> None:
         self._table, self._terms = table, terms
         self._from_yields = _price_is_yield(table) or not has_price(table) or _only_yields_are_filled(table)
+        self._is_dirty = _price_is_dirty(table)
+        self._is_first = True
         self._count = 0
         self._looks: dict[str, _Look] = {}
         self._note_source()
@@ -124,13 +106,20 @@ class Prices:
     ) -> tuple[pl.Series, pl.Series | None]:
         """The prices; and if the file has quotes, the dealer's side of those that are not two-sided."""
         if self._from_yields:
-            return self._from_yield_cells(cells, _settles(day, settlement))
+            return self._from_yield_cells(cells, settlement_days(day, settlement))
         quotes = _Quotes(cells)
         for rows, reason in quotes.faults:
             cells.refuse(rows, reason)
         if self._table.options.price_per is None:
             self._watch(cells, quotes.prices, is_trade)
-        return quotes.prices, quotes.side
+        if self._is_first:
+            self._is_first = False
+            self._judge_first(cells, quotes.prices.set(~is_trade, None), day, settlement)
+        if not self._is_dirty:
+            return quotes.prices, quotes.side
+        accrued = self._terms.accrued(self._rows(cells), settlement_days(day, settlement))
+        cells.refuse(accrued.is_null(), _UNKNOWN_BOND)
+        return (quotes.prices - accrued).round(10), quotes.side
 
     def check_unit(self) -> None:
         """Call after the last batch."""
@@ -168,33 +157,74 @@ class Prices:
                 if len(look.stems) < _MANY_ISSUERS:
                     look.stems.update(identifiers(cells).gather(places).str.head(6).unique())
 
+    def _rows(self, cells: Cells) -> pl.Series:
+        return self._terms.rows(read_cusips(cells, self._terms.read_cusip))
+
+    def _judge_first(self, cells: Cells, prices: pl.Series, day: pl.Series, stated: pl.Series) -> None:
+        """The first batch's yields show whether market values hold accrued interest, or terms are missing."""
+        table = self._table
+        name = next((name for name in ("yield", "yield_to_maturity") if name in table), None)
+        if name and self._terms.bonds and not self._is_dirty:
+            rows, settles = self._rows(cells), settlement_days(day, stated)
+            rates = self._rates(cells, name, read_numbers(cells.raw(name), table.decimal_mark)[0])
+            is_sample = rows.is_first_distinct() & rates.is_between(0, _DISTRESS_YIELD, "right")
+            rates = rates.set(~is_sample.fill_null(False), None)
+            low, middle, high = (
+                prices - self._terms.prices(rows, rates + shift, settles, self._is_to_worst(name))
+                for shift in (_FAR_YIELD, 0, -_FAR_YIELD)
+            )
+            if may_be_dirty(table):
+                self._is_dirty = _is_accrued(middle, self._terms.accrued(rows, settles))
+            elif "maturity" not in table:  # a file with terms too is checked as they are read
+                self._note_contradicted(cells.lines.filter((low < 0) | (high > 0)), middle.count())
+        if self._is_dirty:
+            table.audit.note(f"The prices of {table.name} hold accrued interest, which was taken off.")
+        elif may_be_dirty(table):
+            table.audit.note(
+                f"{table.name} has no prices, so they are market value over par. That is right only if the "
+                "market value leaves out accrued interest; otherwise spreads come out too low."
+            )
+
+    def _note_contradicted(self, lines: pl.Series, checked: int) -> None:
+        if len(lines):
+            self._table.audit.note(
+                f"The yields in {self._table.name} do not follow from the prices and terms of {len(lines):,} "
+                f"of the {checked:,} bonds checked, as on line {lines[0]}. Such a bond may trade to a call "
+                "or a reset. If so, its spread is wrong until the bonds file gives its call_date and "
+                "call_price, or its reset_date."
+            )
+
     def _from_yield_cells(self, cells: Cells, settles: pl.Series) -> tuple[pl.Series, pl.Series | None]:
-        rows = self._terms.rows(read_cusips(cells, self._terms.read_cusip))
-        cells.refuse(rows.is_null(), "the CUSIP is not among the bonds")
-        to_maturity, to_worst = (self._percent(cells, name) for name in self._yield_fields)
+        rows = self._rows(cells)
+        cells.refuse(rows.is_null(), _UNKNOWN_BOND)
+        # A yield to maturity comes first, as it needs no knowledge of calls.
+        names = sorted(self._yield_fields, key=self._is_to_worst)
+        yields = [(self._percent(cells, name), self._is_to_worst(name)) for name in names]
         quoted, side = _mid(self._percent(cells, "bid_yield"), self._percent(cells, "ask_yield"))
-        side = side.set(to_maturity.is_not_null() | to_worst.is_not_null(), 0)
-        to_worst = to_worst.fill_null(quoted)
-        cells.require(to_maturity.fill_null(to_worst), "yield")
-        # A yield to maturity is better, as it needs no knowledge of calls.
-        prices = self._terms.prices(rows, to_maturity, settles, to_worst=False)
-        if prices.has_nulls():
-            prices = prices.fill_null(self._terms.prices(rows, to_worst, settles, to_worst=True))
+        yields.append((quoted, self._is_to_worst("bid_yield") and self._is_to_worst("ask_yield")))
+        prices = given = quoted.clear(len(quoted))
+        for rates, to_worst in yields:
+            side = side if rates is quoted else side.set(rates.is_not_null(), 0)
+            given = given.fill_null(rates)
+            prices = prices.fill_null(self._terms.prices(rows, rates, settles, to_worst))
+        cells.require(given, "yield")
         cells.refuse(prices.is_null(), "the bond's terms give no price for a yield")
         return prices, side
 
-    @cached_property
-    def _yield_fields(self) -> tuple[str, str]:
-        """The fields that hold the yield to maturity and the yield to worst."""
-        if not _price_is_yield(self._table):
-            return "yield_to_maturity", "yield"
-        to_maturity = re.search("ytm|matur", self._table.text.header_of("price"), re.IGNORECASE)
-        return ("price", "yield") if to_maturity else ("yield_to_maturity", "price")
+    @property
+    def _yield_fields(self) -> list[str]:
+        return ["price"] * _price_is_yield(self._table) + ["yield_to_maturity", "yield"]
+
+    def _is_to_worst(self, name: str) -> bool:
+        header = self._table.text.header_of(name) if name in self._table else ""
+        return not _SAYS_MATURITY.search(f"{name} {header}")
+
+    def _rates(self, cells: Cells, name: str, numbers: pl.Series) -> pl.Series:
+        is_fraction = name in self._in_fractions
+        return numbers.zip_with(cells.has_percent_sign(name), numbers * 100) if is_fraction else numbers
 
     def _percent(self, cells: Cells, name: str) -> pl.Series:
-        rates = cells.number(name)
-        if name in self._in_fractions:
-            rates = rates.zip_with(cells.has_percent_sign(name), rates * 100)
+        rates = self._rates(cells, name, cells.number(name))
         odd = ~rates.is_between(*_YIELD_RANGE).fill_null(True)
         cells.refuse(odd, "yield is not between {:g} and {:g} percent".format(*_YIELD_RANGE))
         return rates.set(odd, None)
@@ -219,9 +249,9 @@ class Prices:
             raise UserError(
                 f"{header!r} in {table.name} is not a price, nor a yield to maturity or to worst."
             )
+        if (self._from_yields or self._is_dirty) and not self._terms.bonds:
+            raise UserError(f"{table.name} has no clean prices. Give --bonds too, to work them out.")
         if self._from_yields:
-            if not self._terms.bonds:
-                raise UserError(f"{table.name} has yields and no prices. Give --bonds too, to work them out.")
             table.audit.note(
                 f"{table.name} has yields and no prices, so prices were worked out from the bonds' terms. "
                 "A yield is taken as to worst, unless its header says to maturity."
@@ -229,11 +259,6 @@ class Prices:
         elif "price" not in table and ("bid" in table or "ask" in table):
             table.audit.note(
                 f"{table.name} has quotes, so a price is the mid of bid and ask, or the one given."
-            )
-        elif "price" not in table:
-            table.audit.note(
-                f"{table.name} has no prices, so they are market value over par. That is right only if the "
-                "market value leaves out accrued interest; otherwise spreads come out too low."
             )
 
 
@@ -243,10 +268,11 @@ class _Quotes:
     def __init__(self, cells: Cells) -> None:
         self._cells, table = cells, cells.table
         self.faults: list[tuple[pl.Series, str]] = []
-        self.prices = self._price("price")
+        is_quoted = "bid" in table or "ask" in table
+        self.prices = self._price("price").replace(0, None) if is_quoted else self._price("price")
         self.side: pl.Series | None = None
         unpriced = self.prices.is_null()
-        if ("bid" in table or "ask" in table) and unpriced.any():
+        if is_quoted and unpriced.any():
             bid, ask = (self._price(name, unpriced).replace(0, None) for name in ("bid", "ask"))
             too_wide = ask - bid > (ask * _WIDEST_QUOTE).clip(lower_bound=_WIDEST_POINTS)
             self.faults += [(bid > ask + 1, "bid is above ask"), (too_wide, "bid and ask are too far apart")]
@@ -257,30 +283,16 @@ class _Quotes:
             self.prices = (100 * value / par.replace(0, None)).round(10)
 
     def _price(self, name: str, wanted: pl.Series | None = None) -> pl.Series:
-        prices, per = self._number(name, wanted, in_fractions=True), self._cells.table.options.price_per
+        prices, per = self._number(name, wanted), self._cells.table.options.price_per
         if per is None or per == 100:
             return prices
         return prices.zip_with(self._cells.has_percent_sign(name), (prices * 100 / per).round(10))
 
-    def _number(self, name: str, wanted: pl.Series | None, in_fractions: bool = False) -> pl.Series:
+    def _number(self, name: str, wanted: pl.Series | None) -> pl.Series:
         texts = self._cells.raw(name) if wanted is None else self._cells.raw(name).set(~wanted, None)
-        numbers, unreadable = read_numbers(texts, self._cells.table.decimal_mark)
-        if in_fractions and unreadable.any():
-            spaced = texts.set(~unreadable, None).str.replace(_VULGAR_FRACTION, " ${1}")
-            numbers = numbers.fill_null(self._cells.parse(spaced, _fractional_price, pl.Float64))
-        self.faults.append((unreadable & numbers.is_null(), f"{name} is not a number"))
+        numbers, unreadable = read_with_fractions(texts, self._cells.table.decimal_mark)
+        self.faults.append((unreadable, f"{name} is not a number"))
         return numbers
-
-
-def _fractional_price(text: str) -> float | None:
-    text = " ".join(text.split())
-    if parts := _THIRTY_SECONDS.fullmatch(text):
-        points, whole, eighths, half, above, below = parts.groups()
-        rest = int(eighths) / 8 if eighths else 0.5 if half else int(above) / int(below) if above else 0
-        return int(points) + (int(whole) + rest) / 32
-    if (parts := _FRACTION.fullmatch(text)) and int(parts[2]) < int(parts[3]):
-        return int(parts[1]) + int(parts[2]) / int(parts[3])
-    return None
 
 
 def _mid(bid: pl.Series, ask: pl.Series) -> tuple[pl.Series, pl.Series]:
@@ -289,15 +301,18 @@ def _mid(bid: pl.Series, ask: pl.Series) -> tuple[pl.Series, pl.Series]:
     return ((bid + ask) / 2).round(10).fill_null(bid).fill_null(ask), side
 
 
-def _settles(day: pl.Series, stated: pl.Series) -> pl.Series:
-    from models.calendar import settlement_day
+def _is_accrued(excess: pl.Series, accrued: pl.Series) -> bool:
+    """Whether accrued interest explains most of what the prices have over those of their yields."""
+    rest = (excess - accrued).drop_nulls()
+    return len(rest) > 0 and bool(np.median(rest.abs()) < np.median(excess.drop_nulls().abs()) / 2)
 
-    usual = {
-        each: settlement_day(each) for each in day.drop_nulls().unique() if FIRST_DAY <= each <= LAST_DAY
-    }
-    return stated.replace(NO_DAY, None).fill_null(
-        day.replace_strict(usual, default=None, return_dtype=pl.Int32)
-    )
+
+def _has_quotes(table: CellReader) -> bool:
+    return any(name in table for name in ("price", "bid", "ask"))
+
+
+def _price_is_dirty(table: CellReader) -> bool:
+    return "price" in table and _SAYS_DIRTY.search(table.text.header_of("price")) is not None
 
 
 def _has_values(table: CellReader) -> bool:

@@ -1,26 +1,35 @@
 """Checks bonds' terms against the yields and durations in their file, and adds the resets and calls shown."""
 
+import dataclasses
 from collections import Counter
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 from msgspec.structs import replace
 
+from models.arrays import Records
 from models.bonds.bond import Bond
+from models.days import NO_DAY
 from streams.errors import UserError
 from streams.layouts.holdings import is_holdings
-from streams.layouts.prices import quoted_prices
+from streams.layouts.prices import may_be_dirty, quoted_prices
 from streams.rules.prints import FIRST_DAY, LAST_DAY
 from streams.tables.audit import Audit
 from streams.tables.cells import Cells
+from streams.tables.header import compounds
 from streams.tables.numbers import read_numbers
 
+if TYPE_CHECKING:
+    from models.bonds.workout import Stated, Workouts
+
+_YEARS = "- yrs years"
 STATED_HEADERS = {
-    "yield_to_call": "ytc",
-    "modified_duration": "modduration moddur durationtoworst moddurationtoworst modifieddurationtoworst "
-    "duradjmid moddurmid",
-    "duration": "effectiveduration effduration macaulayduration",
+    "yield_to_call": "ytc yldtocall",
+    "modified_duration": compounds("modified mod", "duration dur", "- toworst mid", _YEARS)
+    + " durationtoworst duradjmid",
+    "duration": compounds("- effective eff macaulay optionadjusted", "duration dur", _YEARS) + " oad",
 }
 _CONTRADICTED = (
     "the stated yield or duration does not follow from the price, coupon and maturity: the bond may trade to "
@@ -29,11 +38,12 @@ _CONTRADICTED = (
 
 _FIGURES = ("to_worst", "to_maturity", "duration")
 _HIGHEST_PRICE = 250  # above it, prices are in another unit or the bond is convertible
+_CHANCE_FIT = 2e-4  # of a yield: what an inferred date is charged, since some fit by chance
 _MOST_DATES = 12  # on which one bond is checked
 
 
 def stated_figures(cells: Cells) -> dict[str, pl.Series]:
-    """Each row's `price`, `day`, `is_modified` and _FIGURES. One that cannot be read is only null."""
+    """Each row's `price`, `day`, `is_modified`, `may_be_dirty` and _FIGURES. What is unreadable is null."""
     table = cells.table
 
     def number(field: str) -> pl.Series:
@@ -41,8 +51,6 @@ def stated_figures(cells: Cells) -> dict[str, pl.Series]:
             return cells.raw(field).cast(pl.Float64)
         return read_numbers(cells.raw(field), table.decimal_mark)[0].replace(0, None)
 
-    # A price from a market value may hold accrued interest, which a duration forgives and a yield does not.
-    is_clean = any(field in table for field in ("price", "bid", "ask"))
     price, to_worst, to_maturity = quoted_prices(cells), number("yield"), number("yield_to_maturity")
     to_call = number("yield_to_call")
     to_worst = to_worst.fill_null(to_call.set((to_call < to_maturity).not_().fill_null(True), None))
@@ -54,11 +62,8 @@ def stated_figures(cells: Cells) -> dict[str, pl.Series]:
         )
         to_maturity = to_maturity.set(is_quoted, None)
     modified = number("modified_duration")
-    figures = {
-        "to_worst": to_worst if is_clean else to_worst.clear(len(price)),
-        "to_maturity": to_maturity if is_clean else to_maturity.clear(len(price)),
-        "duration": modified.fill_null(number("duration")),
-    }
+    duration = modified.fill_null(number("duration"))
+    figures = {"to_worst": to_worst, "to_maturity": to_maturity, "duration": duration}
     is_stated = bool(price.count()) and any(column.count() for column in figures.values())
     if is_holdings(table) and not is_stated and "coupon_type" not in table and "call_price" not in table:
         table.audit.note(
@@ -66,7 +71,13 @@ def stated_figures(cells: Cells) -> dict[str, pl.Series]:
             "is valued to maturity, unless its name marks it."
         )
     day = _days(cells) if is_stated else price.clear(len(price)).cast(pl.Int32)
-    return figures | {"price": price, "day": day, "is_modified": modified.is_not_null()}
+    dirty = pl.repeat(may_be_dirty(table), len(price), eager=True)
+    return figures | {
+        "price": price,
+        "day": day,
+        "is_modified": modified.is_not_null(),
+        "may_be_dirty": dirty,
+    }
 
 
 def _days(cells: Cells) -> pl.Series:
@@ -148,7 +159,7 @@ def _readings(rows: pl.DataFrame, by_cusip: dict[str, Bond], audit: Audit) -> li
         is_modified=rows["is_modified"].to_numpy(),
         floats=np.array([bond.coupon_type == "variable" for bond in bonds]),
     )
-    found = workout.workouts(terms, stated)
+    found = _best_workouts(terms, stated) if rows["may_be_dirty"][0] else workout.workouts(terms, stated)
     if found.usual_gap > workout.UNMISTAKABLE:
         audit.note(
             f"The yields stated from {audit.place(rows['file'][0], rows['line'].sort()[0])} on are mostly "
@@ -166,6 +177,22 @@ def _readings(rows: pl.DataFrame, by_cusip: dict[str, Bond], audit: Audit) -> li
 
     columns = found.verdict.tolist(), found.date.tolist(), found.price.tolist()
     return [(row[0].cusip, reading(*row)) for row in zip(bonds, *columns, strict=True)]
+
+
+def _best_workouts(terms: Records, stated: "Stated") -> "Workouts":
+    """With the prices taken as clean or as dirty, whichever better gives the stated yields."""
+    from models.bonds import workout
+    from models.bonds.cash_flows import payments
+    from models.bonds.yields import yields_at
+
+    tried = []
+    for price in stated.price, stated.price - payments(terms, NO_DAY, stated.settlement).accrued:
+        found, ended = workout.workouts(terms, dataclasses.replace(stated, price=price)), terms.copy()
+        ended["maturity"], ended["principal"] = found.date, found.price
+        gaps = np.abs(yields_at(ended, price, stated.settlement)[0] - stated.best_yield)
+        gaps += _CHANCE_FIT * (found.date != terms["maturity"])
+        tried.append((np.nansum(gaps.clip(max=workout.UNMISTAKABLE)), found))
+    return min(tried, key=lambda pair: pair[0])[1]
 
 
 def _as_fractions(yields: pl.Series, current: pl.Series) -> pl.Series:

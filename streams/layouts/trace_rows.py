@@ -10,7 +10,8 @@ from models.days import NO_DAY, to_day
 from models.prints.record import BUY, CUSTOMER, DEALER, SELL
 from streams.errors import UserError
 from streams.layouts.cancel_marks import marked_cancels
-from streams.layouts.prices import Prices, Terms
+from streams.layouts.conversions import Terms
+from streams.layouts.prices import Prices
 from streams.layouts.trade_layouts import STANDARD, WEB_EXPORT
 from streams.layouts.trade_rows import (
     EQUITY_LINKED,

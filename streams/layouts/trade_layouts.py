@@ -5,7 +5,9 @@ from collections.abc import Mapping, Sequence
 from streams.layouts.prices import PRICE_HEADERS, PRICE_NEEDED, PRICE_NUMBERS, YIELD_HEADERS
 from streams.tables.header import Layout
 
-_PRODUCT = "subprdct subproduct subproducttype subproductcode producttype"
+_PRODUCT = (
+    "subprdct subproduct subproducttype subproductcode producttype subprdtype securitytype instrumenttype"
+)
 
 OWN = Layout(
     "our columns",
@@ -28,7 +30,7 @@ OWN = Layout(
         "replaces_date": "",
         "product": _PRODUCT,
         # These mark a fund's holdings.
-        "coupon": "couponrate cpn couponpercent currentcoupon couponyield",
+        "coupon": "couponrate cpn couponpercent currentcoupon couponyield coupondivyield",
         "maturity": "maturitydate finalmaturity",
         "name": "securityname holdingname holding holdings description securitydescription "
         "securitydes issuedescription",
@@ -43,8 +45,8 @@ OWN = Layout(
 def _trace(name: str, marks: Sequence[str], headers: Mapping[str, str], has_trailer: bool = False) -> Layout:
     return Layout(
         name,
-        {"isin": "", "product": _PRODUCT} | dict(headers),
-        required=["cusip|isin", "price", "date"],
+        {"isin": "", "product": _PRODUCT, "yield": "yldpt"} | dict(headers),
+        required=["cusip|isin", "price|yield", "date"],
         marks=marks,
         numbers=["price", "quantity"],
         dates=["date", "settlement", "report_date", "prior_report_date"],

@@ -16,9 +16,9 @@ from models.arrays import Records
 from models.bonds.bond import Bond, bond_key
 from models.days import NO_DAY
 from models.prints.record import PRINT
+from streams.layouts.conversions import Terms
 from streams.layouts.own_rows import own_rows
 from streams.layouts.own_rules import OwnRules
-from streams.layouts.prices import Terms
 from streams.layouts.trace_feed import CANCEL_AHEAD, withdrawals
 from streams.layouts.trace_rows import trace_rows
 from streams.layouts.trace_rules import clean, live_prints

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Mapping
 from datetime import date
 from functools import lru_cache
-from typing import TypeVar
+from typing import Any
 
 import msgspec
 
@@ -22,11 +22,10 @@ _MAX_COUPON = 50.0
 _MAX_NAME_LENGTH = 200
 _EARLIEST = to_day("1850-01-01")
 
-_T = TypeVar("_T")
-
 # Each value with a pattern for its spellings, in lower case and without punctuation. The first to match wins.
 _DAY_COUNTS: dict[DayCount, str] = {
-    "30/360": "(us|usmuni|sia)?30[ui]?360(us|nasd|sia|isda|bondbasis)?((non)?eom)?|bondbasis",
+    "30/360": "(us|usmuni|sia)?30[ui]?360(us|nasd|sia|isda|bondbasis)?((non)?eom)?|bondbasis"
+    "|30360bond|thirty360|360360",
     "30E/360": "(30e360|30360e|(isma|icma)30e?360|30e?360(isma|icma))((non)?eom)?|eurobondbasis",
     "ACT/ACT": "(isma|icma)?act(ual)?act(ual)?(icma|isma|isda|bond)?((non)?eom)?",
     "ACT/360": "a(ct(ual)?)?360((non)?eom)?",
@@ -34,7 +33,8 @@ _DAY_COUNTS: dict[DayCount, str] = {
 }
 _COUPON_TYPES: dict[CouponType, str] = {
     # A default is today's knowledge, and must not remove the bond from a replay.
-    "fixed": "f|(fixed)?(plainvanilla)?(fix|fixed|fxd)(rate|coupon)?|straight|defaulted|flattrading",
+    "fixed": "f|fxpv|((fixed)?(plainvanilla)?(fix|fixed|fxd)(rate|coupon)?|straight|plainvanilla)(bond|note)?"
+    "|defaulted|flattrading",
     "zero": "z|(fixed)?zero(coupon|cpn)?",
     "floating": "(floating)?(float(er|ing)?(rate|coupon)?(note)?|fixedmarginoverindex)|frn|flt",
     "variable": "v|var|variable(rate|coupon)?"
@@ -42,29 +42,48 @@ _COUPON_TYPES: dict[CouponType, str] = {
     "step": "(fixed|variable)?(step|multistep).*",
     "pik": "pik.*|pay(ment)?inkind|toggle",
 }
+_DEBT = "notes?|nts?|debt|bonds?|debentures?"
 _SENIORITIES: dict[Seniority, str] = {
-    "senior": "(senior|sen|sr|snr)?(unsec(ured)?)?(notes?|debt|bonds?)?|(senior|sr|snr)(non)?preferred"
-    "|companyguar.*|snrfor",
-    "secured": "ss|secdom|(senior|sr|snr|junior|jr)?secured(notes?|debt|bonds?)?"
+    "senior": f"(senior|sen|sr|snr|unsec(ured)?|(un|no[nt])subordinated|{_DEBT})+"
+    "|(senior|sr|snr)(non)?preferred|companyguar.*|snrfor",
+    "secured": f"ss|secdom|(senior|sr|snr|junior|jr)?sec(ured)?({_DEBT})?"
     "|.*(lien|mortgage).*|assetbacked|collateralized",
-    "subordinated": "sens|juns?|(senior|sr|snr|junior|jr)?sub(ord.*|lt2)?|(junior|jr)(unsecured)?|preferred"
-    "|(additional|lower|upper|[alu])?t(ier)?[12]",
+    "subordinated": f"sens|juns?|(senior|sr|snr|junior|jr|unsecured)?sub(ord.*|lt2|{_DEBT})?"
+    "|(junior|jr)(unsecured)?|preferred|(additional|lower|upper|[alu])?t(ier)?[12]",
 }
 _REDEMPTIONS: dict[Redemption, str] = {
-    "bullet": "bullet|atmaturity|normal|no[nt]?call(able)?",
+    "bullet": "bullet|(at|fixed)maturity|normal|no[nt]?call(able)?",
     "convertible": "(?!no).*(conv|exchangeable).*",
     "perpetual": ".*perp.*",
     "putable": "(call|sink)*put.*",
     "sinking": "(call)?(sink|amorti[sz]).*",
-    "callable": "call(able)?|(call)?makewhole(call)?",
+    "callable": "call(able)?|(call)?(makewhole|mw)(call)?",
 }
 _FREQUENCIES = {
     0: "0|zero(coupon)?|none",
-    1: "1|a|annual(ly)?|yearly",
-    2: "2|sa?|semi(annual(ly)?)?|halfyearly",
-    4: "4|q|qtrly|quarterly",
+    1: "1|a|annual(ly)?|yearly|12months|1y",
+    2: "2x?|sa?|semi(ann(ual(ly)?)?)?|biannual(ly)?|halfyearly|twice(ayear|yearly)|6m(onths?)?",
+    4: "4|q|qtrly|quarterly|3m(onths?)?",
     12: "12|m|monthly",
 }
+
+
+_SPELLINGS: dict[str, Mapping[Any, str]] = {
+    "day_count": _DAY_COUNTS,
+    "coupon_type": _COUPON_TYPES,
+    "seniority": _SENIORITIES,
+    "redemption": _REDEMPTIONS,
+    "frequency": _FREQUENCIES,
+}
+WORDED_FIELDS = tuple(_SPELLINGS)
+
+
+def meaning(field: str, text: str) -> Any:
+    """The value that a vendor's word gives one of WORDED_FIELDS, or None."""
+    word = _bare(text)
+    if not 0 < len(word) <= _MAX_NAME_LENGTH:
+        return None
+    return next((value for value, pattern in _SPELLINGS[field].items() if re.fullmatch(pattern, word)), None)
 
 
 def parse_bond(fields: Mapping[str, object]) -> Bond:
@@ -74,8 +93,8 @@ def parse_bond(fields: Mapping[str, object]) -> Bond:
     coupon is refused unless `coupon_unit` is "percent", since 0.05 usually means 5%.
     """
     cusip = normalise_cusip(_text(fields, "cusip"))
-    coupon_type = _choice(fields, "coupon_type", _COUPON_TYPES, "fixed")
-    redemption = _choice(fields, "redemption", _REDEMPTIONS, "bullet")
+    coupon_type = _choice(fields, "coupon_type", "fixed")
+    redemption = _choice(fields, "redemption", "bullet")
     maturity = _day(fields, "maturity")
     if maturity is None and redemption != "perpetual":
         raise ValueError("maturity is missing")
@@ -94,9 +113,9 @@ def parse_bond(fields: Mapping[str, object]) -> Bond:
         dated_date=_day(fields, "dated_date"),
         first_coupon=_day(fields, "first_coupon"),
         frequency=_frequency(fields, coupon_type),
-        day_count=_choice(fields, "day_count", _DAY_COUNTS, "30/360"),
+        day_count=_choice(fields, "day_count", "30/360"),
         coupon_type=coupon_type,
-        seniority=_choice(fields, "seniority", _SENIORITIES, "senior"),
+        seniority=_choice(fields, "seniority", "senior"),
         redemption=redemption,
         amount=_number(fields, "amount") or None,
         call_date=_day(fields, "call_date"),
@@ -163,7 +182,7 @@ def _coupon(fields: Mapping[str, object], coupon_type: CouponType, redemption: R
 
 def _frequency(fields: Mapping[str, object], coupon_type: CouponType) -> int:
     try:
-        frequency = _choice(fields, "frequency", _FREQUENCIES, 2)
+        frequency: int = _choice(fields, "frequency", 2)
     except ValueError:
         if coupon_type == "fixed":
             raise
@@ -206,14 +225,12 @@ def _day(fields: Mapping[str, object], name: str) -> int | None:
     return min(day, NEVER)
 
 
-def _choice(fields: Mapping[str, object], name: str, spellings: Mapping[_T, str], default: _T) -> _T:
+def _choice(fields: Mapping[str, object], name: str, default: object) -> Any:
     if not (text := _text(fields, name)):
         return default
-    word = _bare(text)
-    for value, pattern in spellings.items():
-        if word and len(word) <= _MAX_NAME_LENGTH and re.fullmatch(pattern, word):
-            return value
-    raise ValueError(f"{name} is not one of {', '.join(map(str, spellings))}")
+    if (value := meaning(name, text)) is None:
+        raise ValueError(f"{name} is not one of {', '.join(map(str, _SPELLINGS[name]))}")
+    return value
 
 
 @lru_cache(maxsize=256)

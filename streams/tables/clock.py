@@ -16,7 +16,8 @@ _ANY = (
 )
 # A workbook or pandas puts a date before a time of day.
 _CLOCK = re.compile(
-    r"(?:\d{4}-\d\d-\d\d[ t]|0 days )?(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?(?:([ap])\.?m\.?)?"
+    r"(?:\d{4}-\d\d-\d\d[ t]|0 days )?(\d\d?):(\d\d)(?::(\d\d)(?:[.,:]\d+)?)? ?(?:([ap])\.?m\.?)?"
+    r"(?: ?e[sd]?t)?"
 )
 _NUMBER = re.compile(r"(\d{1,14})(?:[.,]\d+)?")
 _THOUSANDS = re.compile(r"(?:(?<=^[1-9]\d)|(?<=^[12]\d\d))[., ](?=\d{3}$)")  # as in 34,215
@@ -60,6 +61,8 @@ _UNITS: dict[str, _Unit] = {
     "HHMM": lambda number: _hhmmss(number * 100),
     "HHMMSS and milliseconds": lambda number: _hhmmss(number // 1000),
     "milliseconds after midnight": lambda number: _count_of_seconds(number // 1000),
+    "microseconds after midnight": lambda number: _count_of_seconds(number // 10**6),
+    "nanoseconds after midnight": lambda number: _count_of_seconds(number // 10**9),
 }
 
 
@@ -95,7 +98,7 @@ def settle_time_unit(texts: pl.Series) -> str:
     numbers = [n for n in map(_number, sample.gather_every(len(sample) // 2000 + 1)) if n is not None]
 
     def fit(name: str) -> int:
-        times = [time for time in map(_UNITS[name], numbers) if time is not None]
+        times = [time for time in map(_UNITS[name], numbers) if time]  # too fine a unit makes all midnight
         return len(times) + sum(time in _WORKING_HOURS for time in times)
 
     return max(_UNITS, key=fit)

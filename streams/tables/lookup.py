@@ -13,6 +13,7 @@ _NO_VALUE = "|".join(
         r"|[-–—.]|--+|n[/.]?a\.?|nan|nat|<na>|\(?null\)?|none|nil|\\n",  # R, pandas, SAS, FRED, databases
         r"#(?:n/?a\b.*|value!|ref!|num!|null!|div/0!|name\?)|\(blank\)",  # spreadsheets, and Bloomberg's
         r"nd|n/?m|@na|not (?:available|applicable)|unavailable|\(invalid [a-z ]+\)",  # the Fed, other vendors
+        r"nc|no[nt][ -]?callable|00/00/0000|0000-00-00",
         r"(?:retrieving|requesting data)\.*|unable to (?:collect|resolve) .*",
     )
 )

@@ -1,5 +1,7 @@
 """Numbers as people write them, and the decimal mark of a file."""
 
+import re
+import unicodedata
 from collections.abc import Collection
 
 import polars as pl
@@ -11,6 +13,10 @@ from streams.tables.text_table import TextTable
 _SAMPLE_ROWS = 5000
 _SPACERS = "\\s'’"
 _EITHER_WAY = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
+# 99-12 is 99 12/32. A third digit counts eighths of a 32nd, and + is half of one.
+_THIRTY_SECONDS = re.compile(r"(\d{1,3})[-:'] ?([0-2]\d|3[01])(?:([0-7])| ?(\+)| ?([1357])[/⁄]([248]))?")
+_FRACTION = re.compile(r"(\d{1,3})[ -](\d{1,3})[/⁄](2|4|8|16|32|64|128|256) ?%?")
+_VULGAR_FRACTION = "([¼½¾⅛⅜⅝⅞])"
 
 
 def read_numbers(texts: pl.Series, mark: str) -> tuple[pl.Series, pl.Series]:
@@ -25,6 +31,28 @@ def read_numbers(texts: pl.Series, mark: str) -> tuple[pl.Series, pl.Series]:
         numbers.scatter(places, repaired)
         unreadable.scatter(places, repaired.is_null() & ~have_no_value(texts.gather(places)))
     return numbers, unreadable
+
+
+def read_with_fractions(texts: pl.Series, mark: str) -> tuple[pl.Series, pl.Series]:
+    """As `read_numbers`, for a price or a coupon, which may be in 32nds or written as `5 3/8`."""
+    numbers, unreadable = read_numbers(texts, mark)
+    if not unreadable.any():
+        return numbers, unreadable
+    spaced = unwrapped(texts.set(~unreadable, None)).str.replace(_VULGAR_FRACTION, " ${1}")
+    values = {text: _fraction(text) for text in spaced.drop_nulls().unique()}
+    numbers = numbers.fill_null(spaced.replace_strict(values, default=None, return_dtype=pl.Float64))
+    return numbers, unreadable & numbers.is_null()
+
+
+def _fraction(text: str) -> float | None:
+    text = " ".join(unicodedata.normalize("NFKC", text).split())
+    if parts := _THIRTY_SECONDS.fullmatch(text):
+        points, whole, eighths, half, above, below = parts.groups()
+        rest = int(eighths) / 8 if eighths else 0.5 if half else int(above) / int(below) if above else 0
+        return int(points) + (int(whole) + rest) / 32
+    if (parts := _FRACTION.fullmatch(text)) and int(parts[2]) < int(parts[3]):
+        return int(parts[1]) + int(parts[2]) / int(parts[3])
+    return None
 
 
 def settle_decimal_mark(table: TextTable, below_1000: Collection[str]) -> str:
@@ -66,9 +94,13 @@ def _pattern(mark: str) -> str:
 
 
 def _undressed(texts: pl.Series) -> pl.Series:
-    """Without a dollar or percent sign. 5MM+ is read as five million."""
+    """Without a dollar or percent sign. 5MM+ is five million, and 250K a quarter of one."""
     bare = unwrapped(texts.str.normalize("NFKC")).str.replace_all(r"^(?:'|\$\s*)|\s*[%$+]$", "")
-    return bare.str.replace(r"(?i)\s*MM$", "e6").str.replace("−", "-", literal=True)
+    return (
+        bare.str.replace(r"(?i)\s*MM$", "e6")
+        .str.replace(r"(?i)\s*K$", "e3")
+        .str.replace("−", "-", literal=True)
+    )
 
 
 def _finite(texts: pl.Series) -> pl.Series:

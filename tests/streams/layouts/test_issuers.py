@@ -32,9 +32,18 @@ def test_the_users_own_issuers_stand_with_a_warning(files, header, columns):
 
 
 def test_unlike_names_on_one_stem_are_joined_only_in_a_funds_holdings(files):
-    rows = [("ACME CORP", "99901AAA"), ("ZENITH INC", "99901AAB")]
-    assert issuers(files.bonds(listing("Name", *rows))) == ["ACME CORP"] * 2
-    assert issuers(files.bonds(listing("Issuer Name", *rows))) == ["ACME CORP", "ZENITH INC"]
+    rows = [("ACME CORP", "99901AAA"), ("ZENITH INC", "99901AAB"), ("BETA", "99902BAA")]
+    assert issuers(files.bonds(listing("Name", *rows))) == ["ACME CORP", "ACME CORP", "BETA"]
+    assert issuers(files.bonds(listing("Issuer Name", *rows))) == ["ACME CORP", "ZENITH INC", "BETA"]
+
+
+def test_a_vendors_abbreviations_and_suffixes_on_one_stem_are_joined(files):
+    rows = [("Acme Inds", "99901AAA"), ("ACME INDUSTRIES INC/DE", "99901AAB"), ("Acme Inds 144A", "99901AAC")]
+    assert issuers(files.bonds(listing("Issuer Name", *rows))) == ["Acme Inds"] * 3
+
+
+def test_names_that_describe_bonds_leave_the_stem_as_the_issuer(files):
+    assert issuers(files.bonds(listing("Name", ("ACME INC 4.5% 2030", "99901AAA")))) == ["99901A"]
 
 
 def test_a_bond_survives_its_issuers_change_of_name_between_files(files):
@@ -43,6 +52,7 @@ def test_a_bond_survives_its_issuers_change_of_name_between_files(files):
 
 
 def test_identifiers_that_are_no_cusips_join_nothing(files):
-    result = files.bonds(listing("Name", ("ACME CORP", "XS1234560001"), ("ZENITH INC", "XS1234560002")))
-    assert issuers(result) == ["ACME CORP", "ZENITH INC"]
+    rows = [("BETA", "99902BAA"), ("ACME CORP", "XS1234560001"), ("ZENITH INC", "XS1234560002")]
+    result = files.bonds(listing("Name", *rows))
+    assert issuers(result) == [name for name, _ in rows]
     assert "joined" not in result.summary and "kept apart" not in result.summary

@@ -52,8 +52,8 @@ def test_quotes_give_their_mid_or_the_one_side_that_is_quoted(files, header):
 
 
 def test_a_stated_price_wins_over_quotes_values_and_yields(files):
-    content = table("price,bid,ask,market value,par,yield", "98,x,y,500,1000,7", ",99,100,,,")
-    assert files.trades(content).column("price") == [98, 99.5]
+    content = table("price,bid,ask,market value,par,yield", "98,x,y,500,1000,7", ",99,100,,,", "0,97,98,,,")
+    assert files.trades(content).column("price") == [98, 99.5, 97.5]
 
 
 def test_market_value_over_par_is_a_price_with_a_word_on_accrued_interest(files):
@@ -70,14 +70,35 @@ def test_market_value_over_par_is_a_price_with_a_word_on_accrued_interest(files)
         ("YTM (%)", "5.000%"),
         ("Yield to Worst", "0.05"),
         ("Bid Yield,Ask Yield", "5.1,4.9"),
+        ("YLD_YTM_BID,Yld to Mty (Ask)", "5.1,4.9"),
     ],
 )
 def test_a_yield_gives_the_price(files, bonds, header, cell):
     assert files.trades(table(header, cell), bonds=bonds).column("price") == [at_yield(5)]
 
 
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("Dirty Price", "101.5"),
+        ("Base Market Value,Par Value/Contracts,YTM", "1015,1000,6"),
+        ("Market Value (US$),Par,YTM", "1000,1000,6"),
+    ],
+)
+def test_accrued_interest_is_taken_off_where_the_header_or_the_yield_shows_it(files, bonds, header, cells):
+    content = table(header, cells).replace("2023-09-13", "2023-12-13")  # half a period of a 6% coupon
+    assert files.trades(content, bonds=bonds).column("price") == [100]
+
+
+def test_a_trades_yield_that_the_terms_do_not_give_is_noted(files, bonds):
+    assert "do not follow" not in files.trades(table("price,yield", "100,6.1"), bonds=bonds).summary
+    result = files.trades(table("price,yield", "108,3"), bonds=bonds)
+    assert result.column("price") == [108]
+    assert "1 of the 1 bonds checked, as on line 2" in result.summary
+
+
 def test_a_yield_is_to_worst_unless_it_says_to_maturity(files, bonds):
-    for header, periods in (("yield", 4), ("ytw", 4), ("ytm", 20)):
+    for header, periods in (("yield", 4), ("ytw", 4), ("ytm", 20), ("Bid YTM", 20)):
         prices = files.trades(table(header, 5, cusip=BETA), bonds=bonds).column("price")
         assert prices == [at_yield(5, 8, periods)]
 

@@ -93,12 +93,21 @@ def test_new_york_is_five_hours_behind_in_winter(files):
 
 def test_a_time_column_is_read_in_any_spelling(files):
     times = ["09:31:07", "9:31:07 am", "093107", "93107", "0.396609", "1899-12-31 09:31:07"]
+    times += ["09:31:07 ET", "09:31:07:250"]
     result = files.trades(table("price;date;time", *(f"99;20230913;{time}" for time in times)))
     assert result.column("time") == [34267] * len(times)
 
 
 @pytest.mark.parametrize(
-    "row", ["99.5;1,250,000", "99,5;1.250.000", "99,500;1 250 000,00", "99.500%;1'250'000", "$99.50;1.25E+06"]
+    "row",
+    [
+        "99.5;1,250,000",
+        "99,5;1.250.000",
+        "99,500;1 250 000,00",
+        "99.500%;1'250'000",
+        "$99.50;1.25E+06",
+        "99.5;1250K",
+    ],
 )
 def test_numbers_are_read_in_any_spelling(files, row):
     result = files.trades(table("price;quantity;date", f"{row};20230913"))
@@ -137,6 +146,10 @@ def test_a_number_against_the_files_decimal_mark_is_rejected(files):
 def test_the_unit_of_times_written_as_numbers_is_settled_for_the_column(files, times):
     result = files.trades(table("price;date;time", *(f"99;20230913;{time}" for time in times)))
     assert result.column("time") == [34_200, 51_900]
+
+
+def test_times_may_be_nanoseconds_after_midnight(files):
+    assert files.trades(table("price;date;time", f"99;20230913;{34_200 * 10**9}")).column("time") == [34_200]
 
 
 def test_one_bad_time_does_not_change_the_unit_of_the_rest(files):
