@@ -143,6 +143,7 @@ def _write_curve(
             half_band, lean = quantile * math.sqrt(quadratic(covariance, h, CORE)), dot(h, tilt, CURVE)
             moving = covariance[at.MOVE, at.MOVE] + dot(h, revision, CURVE) ** 2
             moving += lean * (2 * covariance[at.MOVE, at.TILT] + lean * covariance[at.TILT, at.TILT])
+            moving += (lean * mean[at.TILT] / 3) ** 2  # the form of a tilt is assumed, not seen
             out[SPREAD, t], out[RISK, t], out[EXTRAPOLATED, t] = spread, risk, extrapolated
             out[LOWER, t], out[UPPER, t] = to_bp(y - half_band), to_bp(to_log(spread) + half_band)
             out[MOVE_SD, t] = bp_per_log(y) * math.sqrt(moving)

@@ -95,7 +95,11 @@ def _fit(sources: Sources, settings: Settings, out: Path, suffix: str, audit: Au
         treasury = TreasuryHistory(read_treasury(sources.treasury, sources.options, audit))
         if sources.price:
             book = PriceBook(
-                read_queries(sources.price, sources.options, audit), engine, bonds, treasury, max_age
+                read_queries(sources.price, sources.options, audit, bonds.bonds),
+                engine,
+                bonds,
+                treasury,
+                max_age,
             )
         trades = read_trades(sources.trades, sources.options, audit, bonds=bonds.bonds)
     market = MarketBook(settings, bonds)
