@@ -56,14 +56,17 @@ def _fraction(text: str) -> float | None:
 
 
 def settle_decimal_mark(table: TextTable, below_1000: Collection[str]) -> str:
-    """The mark that most of the first telling numbers have. In the fields `below_1000`, 99.540 is telling."""
+    """The mark that most of the first telling numbers have.
+
+    In the fields `below_1000`, 99.540 is telling. They outvote amounts, which may have been left as text.
+    """
     fields = [field for field in table.layout.numbers if field in table]
     doubt = None
     for batch in table.batches():
         for rows in (batch.head(_SAMPLE_ROWS), batch[_SAMPLE_ROWS:]):
-            votes = {".": 0, ",": 0}
+            small, large = {".": 0, ",": 0}, {".": 0, ",": 0}
             for field in fields:
-                texts = _undressed(rows[field])
+                texts, votes = _undressed(rows[field]), small if field in below_1000 else large
                 either_way = texts.str.contains(_EITHER_WAY)
                 for mark in votes:
                     only = texts.str.contains(_pattern(mark)) & ~texts.str.contains(_pattern(_other(mark)))
@@ -72,6 +75,7 @@ def settle_decimal_mark(table: TextTable, below_1000: Collection[str]) -> str:
                     votes[mark] += int(only.sum())
                 if doubt is None and either_way.any():
                     doubt = rows.filter(either_way).select("line", field).row(0)
+            votes = small if any(small.values()) else large
             if any(votes.values()):
                 return "," if votes[","] > votes["."] else "."
         if table.header.separator in (",", None):

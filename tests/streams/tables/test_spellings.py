@@ -114,6 +114,11 @@ def test_numbers_are_read_in_any_spelling(files, row):
     assert result.value.select("price", "quantity").rows() == [(99.5, 1_250_000)]
 
 
+def test_amounts_that_are_not_used_do_not_choose_the_decimal_mark(files):
+    content = table("price;date;market value;par", "99,5;20230913;995,000.00;1,000,000.00")
+    assert files.trades(content).column("price") == [99.5]
+
+
 def test_the_price_settles_what_a_quantitys_point_means(files):
     assert files.trades(table("price;quantity;date", "99,5;250.000;20230913")).column("quantity") == [250_000]
 
