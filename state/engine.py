@@ -20,9 +20,14 @@ from state.alerts.settings import AlertSettings
 from state.inherited_alerts import InheritedAlerts
 from state.step import CURVE_ROWS, Step
 
+_WHOLE_STEPS = 8  # few prints come more than a week late
+
 
 class Engine:
-    """Days run in rising order for each issuer. To change a past day, `rewind` and run again."""
+    """Days run in rising order for each issuer. To change a past day, `rewind` and run again.
+
+    Only an issuer's first step and its newest few are whole. The others are thinned, to save memory.
+    """
 
     def __init__(self, model: ModelSettings, alerts: AlertSettings) -> None:
         self.estimator = Estimator(model)
@@ -56,6 +61,8 @@ class Engine:
             if day <= self.inherited.through:
                 alerts = self.inherited.impose(issuer, day, count, alerts)
             steps.append(Step(day, quote, count, traded, curve, marks, state, alerts, tier, time))
+            if len(steps) > _WHOLE_STEPS + 1 and (old := steps[-_WHOLE_STEPS - 1]).is_whole:
+                steps[-_WHOLE_STEPS - 1] = old.thinned()
         return found
 
     def on(self, day: int) -> dict[str, Step]:
@@ -68,15 +75,24 @@ class Engine:
                     break
         return found
 
+    def restart(self, issuer: str, day: int) -> int:
+        """The latest day, up to this one, from which the issuer can run again."""
+        for step in reversed(self.steps.get(issuer, ())):
+            if step.day < day:
+                if step.is_whole:
+                    break
+                day = step.day
+        return day
+
     def rewind(self, issuer: str, day: int) -> list[Step]:
-        """Undo the issuer's steps from `day` on, and return them."""
+        """Undo the issuer's steps from `day` on, and return them, newest first."""
         steps, undone = self.steps.get(issuer, []), []
         while steps and steps[-1].day >= day:
             undone.append(steps.pop())
         return undone
 
     def freeze(self, old_floor: int, floor: int) -> dict[str, Step]:
-        """Keep only the last step up to `floor`, as a checkpoint. Returns the checkpoints that moved."""
+        """Keep only the last step up to `floor`, which must be whole. Returns the checkpoints that moved."""
         moved = {}
         for issuer, steps in self.steps.items():
             while len(steps) > 1 and steps[1].day <= floor:

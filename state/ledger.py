@@ -2,20 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
 from models.arrays import Flags, Ints, Records
 from models.days import NO_DAY
-from state.entries import CANCEL, CANCELLED, ENTRY, ID_BYTES, LIVE, MOVED, NAMED_DAY, as_prints, join, select
+from state.day_log import DayLog
+from state.entries import CANCEL, CANCELLED, ENTRY, LIVE, MOVED, NAMED_DAY, as_prints, join, select
 from state.key_table import ABSENT, KeyTable
-from state.own_pages import own_zeros
 
 PAGE = 128  # rows that are stored together
+_PLAIN_DAYS = 6  # the newest closed days, which most late prints touch
 _POSITION = ["partition", "offset", "item"]
 _ROW = 2**32  # a place is day * _ROW + row
-_BEFORE_ID = (ENTRY.itemsize - ID_BYTES) // 8  # in words
 _NOTHING = np.empty(0, ENTRY)
 
 
@@ -29,39 +28,11 @@ class Posted:
     cancelled: int
 
 
-class _Day:
-    """Entries as rows of 8-byte words. The id comes last, and is only as wide as the day's longest."""
-
-    __slots__ = ("rows", "words")
-
-    def __init__(self) -> None:
-        self.words = np.empty((0, _BEFORE_ID + 1), np.int64)
-        self.rows = _as_rows(self.words)
-
-    def append(self, entries: Records) -> None:
-        new, size = entries.view(np.int64).reshape(len(entries), -1), len(self.rows)
-        end, (capacity, width) = size + len(new), self.words.shape
-        while new[:, width:].any():
-            width += 1
-        if end > capacity or width > self.words.shape[1]:
-            old, self.words = self.words[:size], own_zeros(4 * end + PAGE, width)
-            self.words[:size, : old.shape[1]] = old
-        self.words[size:end] = new[:, :width]
-        self.rows = _as_rows(self.words[:end])
-
-    def take(self, which: Ints | slice) -> Records:
-        words = self.words[: len(self.rows)]
-        chosen = words[which] if isinstance(which, slice) else words.take(which, axis=0)
-        entries = np.zeros((len(chosen), ENTRY.itemsize // 8), np.int64)
-        entries[:, : chosen.shape[1]] = chosen
-        return entries.reshape(-1).view(ENTRY)
-
-
 class Ledger:
     """The first print with a key stands. A cancel that comes ahead of its print waits for it."""
 
     def __init__(self) -> None:
-        self._days: dict[int, _Day] = {}
+        self._days: dict[int, DayLog] = {}
         self._places = KeyTable()
         self.early_cancels: dict[int, Records] = {}  # by key; there are several if they name different days
         self.changed_pages: set[tuple[int, int]] = set()
@@ -69,7 +40,7 @@ class Ledger:
 
     @property
     def nbytes(self) -> int:
-        return self._places.nbytes + sum(log.rows.nbytes for log in self._days.values())
+        return self._places.nbytes + sum(log.nbytes for log in self._days.values())
 
     def days(self) -> list[int]:
         return sorted(self._days)
@@ -86,7 +57,7 @@ class Ledger:
         return self.take(day, slice(page * PAGE, (page + 1) * PAGE))
 
     def restore(self, day: int, entries: Records) -> None:
-        self._days[day] = _Day()
+        self._days[day] = DayLog()
         self._days[day].append(entries)
         here = np.flatnonzero(entries["fate"] != MOVED)
         self._places.add(entries["key"][here], day * _ROW + here)
@@ -128,7 +99,7 @@ class Ledger:
             cancels = select(prints, prints["fate"] == CANCELLED)
             prints["fate"], cancels["fate"], cancels[NAMED_DAY] = LIVE, CANCEL, day
             parts += [cancels, prints]  # in this order, a dead print is never live on its way
-            log.rows["fate"][found] = MOVED
+            log.set_fate(found, MOVED)
             self.changed_pages.update((day, page) for page in set((found // PAGE).tolist()))
             self._places.remove(prints["key"])
         leaving = set(bonds.tolist())
@@ -137,9 +108,14 @@ class Ledger:
 
     def drop_through(self, floor: int) -> None:
         for day in [day for day in self._days if day <= floor]:
-            rows = self._days.pop(day).rows
-            self.changed_pages.update((day, page) for page in range(-(-len(rows) // PAGE)))
+            size = self._days.pop(day).size
+            self.changed_pages.update((day, page) for page in range(-(-size // PAGE)))
         self._places.remove_below((floor + 1) * _ROW)
+
+    def compress(self, closed: int) -> None:
+        """Save memory on the older closed days. Any use of one expands it again."""
+        for day in [day for day in self.days() if day <= closed][:-_PLAIN_DAYS]:
+            self._days[day].compress()
 
     def expire_cancels(self, floor: int, newest: int) -> Records:
         """Remove and return the cancels, dated up to `floor`, that never met a print."""
@@ -165,8 +141,8 @@ class Ledger:
                 dead += 1
                 if len(others := select(self._take_early(key), ~meets)):
                     self.early_cancels[key] = others
-        log = self._days.get(day) or self._days.setdefault(day, _Day())
-        pages = range(len(log.rows) // PAGE, (len(log.rows) + len(fresh) - 1) // PAGE + 1)
+        log = self._days.get(day) or self._days.setdefault(day, DayLog())
+        pages = range(log.size // PAGE, (log.size + len(fresh) - 1) // PAGE + 1)
         self.changed_pages.update((day, page) for page in pages)
         log.append(fresh)
         return dead
@@ -179,9 +155,8 @@ class Ledger:
             self._keep_early(cancels[index : index + 1])
         killed = []
         for day, rows in _rows_by_day(np.unique(places[meets])):
-            fates = self._days[day].rows["fate"]
-            rows = rows[fates[rows] == LIVE]
-            fates[rows] = CANCELLED
+            rows = rows[self.rows(day)["fate"][rows] == LIVE]
+            self._days[day].set_fate(rows, CANCELLED)
             killed.append(self.take(day, rows))
             self.changed_pages.update((day, page) for page in (rows // PAGE).tolist())
         return join(killed)
@@ -229,12 +204,3 @@ def _by_day(prints: Records) -> Iterator[tuple[int, Records]]:
     for turn in is_first, ~is_first:
         for day in np.unique(days[turn]).tolist():
             yield day, select(prints, turn & (days == day))
-
-
-def _as_rows(words: np.ndarray) -> Records:
-    return words.reshape(-1).view(_narrow_entry(words.shape[1]))
-
-
-@cache
-def _narrow_entry(words: int) -> np.dtype:
-    return np.dtype([*ENTRY.descr[:-1], ("id", f"S{8 * (words - _BEFORE_ID)}")])

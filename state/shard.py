@@ -9,6 +9,7 @@ import numpy as np
 from models.arrays import Flags, Ints, Records
 from models.days import NO_DAY
 from models.estimator import LEFT_OUT, NUMERICAL_FAILURE
+from models.prints.restating import run_starts
 from models.settings import ModelSettings
 from state.alerts.announcer import Announcer, Notice
 from state.alerts.market_levels import MarketLevels
@@ -136,6 +137,7 @@ class Shard:
         self._review_alerts(through)
         if min(floor, self.closed) > self.floor:
             self._freeze(min(floor, self.closed))
+        self.ledger.compress(self.closed)
 
     def expire_cancels(self) -> None:
         """Give up on the cancels that have left the window. Not in a backlog: it may hold their prints."""
@@ -171,6 +173,7 @@ class Shard:
     def _run_again(self, due: dict[str, int], was_closed: int, through: int) -> None:
         """Run each issuer from the day given, and publish what has changed or closed."""
         undone: dict[int, dict[str, Step]] = defaultdict(dict)
+        due = {issuer: self.engine.restart(issuer, day) for issuer, day in due.items()}
         for issuer, first in due.items():
             for step in self.engine.rewind(issuer, first):
                 undone[step.day][issuer] = step
@@ -203,8 +206,9 @@ class Shard:
         table = self.terms.table
         rows = table.rows(prints["bond"])
         known = rows >= 0
-        pairs = sorted(set(((table.issuer[rows[known]] << 32) + prints["day"][known]).tolist()))
-        return [(table.issuers[pair >> 32], pair & _FOREVER) for pair in pairs]
+        pairs = np.sort((table.issuer[rows[known]] << 32) + prints["day"][known])
+        distinct = pairs[run_starts(pairs)[:-1]].tolist()
+        return [(table.issuers[pair >> 32], pair & _FOREVER) for pair in distinct]
 
     def _mark(self, issuer: str, day: int) -> None:
         if day < self.stale.get(issuer, _FOREVER):
@@ -248,7 +252,23 @@ class Shard:
         if status != "provisional" and len(curves) > count:
             self._outcome.closed_days[day] = steps if status == "final" else self.engine.on(day)
 
+    def _make_whole(self, floor: int) -> None:
+        """Run again the steps that are to be checkpoints, if they were thinned. Later steps stay."""
+        engine = self.engine
+        starts = {
+            issuer: day for issuer in engine.steps if (day := engine.restart(issuer, floor + 1)) <= floor
+        }
+        later = {issuer: engine.rewind(issuer, floor + 1) for issuer in starts}
+        for issuer, first in starts.items():
+            engine.rewind(issuer, first)
+        for day in self.ledger.days():
+            if day <= floor:
+                self._run(day, [issuer for issuer, first in starts.items() if first <= day])
+        for issuer, steps in later.items():
+            engine.steps[issuer] += reversed(steps)
+
     def _freeze(self, floor: int) -> None:
+        self._make_whole(floor)
         for day in self.ledger.days():
             if day <= floor:
                 self._refuse_unpriced(day)

@@ -9,10 +9,11 @@ from models.arrays import Floats, Records
 from models.estimator import MARK
 from models.filter import State
 from models.treasury.quote import TreasuryQuote
-from state.alerts.episodes import Memory
+from state.alerts.episodes import EMPTY, Memory
 
 MEASURES = ("spread_bp", "lower_bp", "upper_bp", "risk", "default_probability", "extrapolated")
 CURVE_ROWS = (*MEASURES, "move_sd_bp")
+_NO_STATE = np.empty(0)
 
 
 class Step(msgspec.Struct, frozen=True, gc=False):
@@ -43,6 +44,16 @@ class Step(msgspec.Struct, frozen=True, gc=False):
     def marks(self) -> Records:
         """The bonds that traded."""
         return np.frombuffer(self.mark_bytes, MARK)
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the next day can run from it."""
+        return self.state is not _NO_STATE
+
+    def thinned(self) -> "Step":
+        """With only what was published: the curve, and the traces that have an episode."""
+        alerts = {key: trace for key, trace in self.alerts.items() if trace.episode}
+        return msgspec.structs.replace(self, state=_NO_STATE, alerts=alerts or EMPTY)
 
     def same_curve(self, other: "Step") -> bool:
         return self._published() == other._published()

@@ -66,3 +66,16 @@ def test_the_key_table_behaves_as_a_dict_and_stays_small(seed):
         assert table.find(keys).tolist() == [known.get(key, ABSENT) for key in keys.tolist()]
     assert table.find(pool).tolist() == [known.get(key, ABSENT) for key in pool.tolist()]
     assert table.nbytes < 32 * 600
+
+
+def test_compressed_days_are_smaller_and_still_take_prints_and_cancels():
+    days = range(MONDAY, MONDAY + 30)
+    prints = join([entry(100 * day + n, day, name=b"%d" % n) for day in days for n in range(100)])
+    late = entry(1, MONDAY, name=b"a longer id than any before")
+    plain, compressed = Ledger(), Ledger()
+    for entries in prints, entry(100 * MONDAY, TUESDAY, CANCEL), late, prints[:150]:
+        assert compressed.post(entries.copy()).duplicates == plain.post(entries.copy()).duplicates
+        compressed.compress(days[-1])
+        assert compressed.nbytes < 0.6 * plain.nbytes
+    for day in days:
+        assert compressed.page(day, 0).tobytes() == plain.page(day, 0).tobytes()

@@ -75,6 +75,23 @@ def test_restarts_lost_writes_and_late_reference_data_leave_no_trace(seed):
     assert pipeline.out["rejects"] == []
 
 
+def test_prints_that_come_weeks_late_reach_the_clean_curves():
+    rng, market = random.Random(0), Market(6, 30, 60, seed=2)
+    days, late = list(market), []
+    pipeline = Pipeline(market.bonds, [today.treasury for today in days], partitions=1)
+    for step, today in enumerate(days):
+        messages = feed_messages(market, today)
+        late.append(messages.pop(rng.randrange(len(messages))) if step < 15 else None)
+        pipeline.send(*messages, *([late[step - 13]] if 13 <= step < 28 else []))
+        pipeline.close(today.day)
+        if step == 27:
+            pipeline.restart()
+        pipeline.run()
+    steps = max(pipeline.stages["batches", 0].shard.engine.steps.values(), key=len)
+    assert sum(step.is_whole for step in steps) < len(steps) / 2
+    assert_same_curves(pipeline.out["spreads"], clean_curves(pipeline.settings, market.bonds, days))
+
+
 def test_stored_state_stops_growing_once_the_window_and_the_history_are_full():
     market = Market(8, 60, 60, seed=1)
     pipeline, sizes, keys = Pipeline(market.bonds, revision_days=10, history_days=14), [], []
