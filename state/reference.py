@@ -7,15 +7,19 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import msgspec
+import numpy as np
 import xxhash
 
+from models.arrays import Ints
 from models.bonds.bond import Bond, bond_key
+from models.bonds.key_index import KeyIndex
 from models.days import NO_DAY
 from models.treasury.history import TreasuryHistory
 from models.treasury.quote import TreasuryQuote
 from models.treasury.timed import TimedCurves, TimedLog
 from state.storage.redis_store import Changes
 
+NO_OWNER = -1
 _FIELD = "checkpoint"
 _MESSAGES_BETWEEN = 2000  # the most that a start reads again; three hours of a curve every five seconds
 
@@ -47,12 +51,22 @@ class Reference:
         self.refusals: list[Refusal] = []  # kept until the partition's owner has reported them
         self.bonds_version = 0
         self.treasury_version = 0
+        self._owner_index: tuple[KeyIndex, Ints] | None = None
+
+    def owners_of(self, keys: Ints) -> Ints:
+        """The partition of each of these bonds, or NO_OWNER."""
+        if self._owner_index is None:
+            index = KeyIndex(np.fromiter(self.owners, np.int64))
+            self._owner_index = index, np.array([*self.owners.values(), NO_OWNER])
+        index, owners = self._owner_index
+        return owners[index.find(keys)]
 
     def put_bond(self, bond: Bond) -> None:
         key = bond_key(bond.cusip)
         if self.bonds.get(key) != bond:
             self.bonds[key] = bond
-            self.owners[key] = owner(bond.issuer, self.partitions)
+            if self.owners.get(key) != (partition := owner(bond.issuer, self.partitions)):
+                self.owners[key], self._owner_index = partition, None
             self.bonds_version += 1
 
     def put_curve(self, quote: TreasuryQuote) -> None:

@@ -57,7 +57,7 @@ def address(
     handed_over: bool = False,
 ) -> list[Outgoing]:
     """Batches for the owners of these entries, and with `everyone` an empty one for each other partition."""
-    owners = np.fromiter(map(reference.owners.__getitem__, entries["bond"].tolist()), np.int64, len(entries))
+    owners = reference.owners_of(entries["bond"])
     outbox = []
     for partition in range(reference.partitions) if everyone else np.bincount(owners).nonzero()[0].tolist():
         owned = select(entries, owners == partition)

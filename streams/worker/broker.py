@@ -4,8 +4,10 @@ import asyncio
 from collections import Counter, defaultdict
 from collections.abc import AsyncGenerator, AsyncIterator
 from contextlib import aclosing
+from functools import lru_cache
 
 from aiokafka import AIOKafkaProducer, ConsumerRecord, TopicPartition
+from aiokafka.partitioner import murmur2
 
 from streams.kafka.follow import Batch, BeyondEnd, follow, follow_partitions
 from streams.kafka.topics import MAX_BATCH_BYTES, MAX_MESSAGE_BYTES
@@ -14,12 +16,21 @@ from streams.worker.fast_consumer import FastConsumer
 from streams.worker.fetch import Partition
 from streams.worker.stage import RECEIPT_KEY, Outgoing
 
+_hash = lru_cache(maxsize=2**16)(murmur2)  # it is pure Python, and the same issuers come every day
+
+
+def _partition(key: bytes, partitions: list[int], _available: list[int]) -> int:
+    """As Kafka's own clients choose."""
+    return partitions[(int(_hash(key)) & 0x7FFFFFFF) % len(partitions)]
+
+
 # Not idempotent, which the embedded broker refuses: every message may safely come twice.
 PRODUCER_OPTIONS = {
     "acks": "all",
     "max_batch_size": MAX_BATCH_BYTES,
     "max_request_size": MAX_MESSAGE_BYTES,
     "request_timeout_ms": 15_000,
+    "partitioner": _partition,
 }
 
 

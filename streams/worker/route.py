@@ -10,6 +10,7 @@ from models.arrays import Records
 from models.calendar import add_trading_days
 from models.days import NO_DAY, iso
 from state.entries import LIVE, select
+from state.reference import NO_OWNER
 from state.storage.encoding import pack
 from state.storage.redis_store import Stored
 from state.waiting import Waiter, WaitingRoom
@@ -74,16 +75,15 @@ class Router:
         for offset, item, error, original in reader.bad:
             self._reject(commit, error.reason, error.detail, offset, item, original)
         entries = reader.entries()
-        bonds, days = entries["bond"].tolist(), entries["day"].tolist()
-        curveless = {day for day in set(days) if not self._has_curve(day)}
-        unknown = set(bonds).difference(self._reference.owners)
-        if not curveless and not unknown:
+        days, waits = entries["day"], self._reference.owners_of(entries["bond"]) == NO_OWNER
+        for day in set(days.tolist()):
+            if not self._has_curve(day):
+                waits |= days == day
+        if not waits.any():
             return entries
-        waits = np.array([bond in unknown or day in curveless for bond, day in zip(bonds, days, strict=True)])
         waiters = {}  # by position, since a correction is two entries
-        for i in np.flatnonzero(waits).tolist():
-            position = int(entries["offset"][i]), int(entries["item"][i])
-            waiters[position] = Waiter(*position, bonds[i], days[i], now, reader.original(*position))
+        for offset, item, bond, day in entries[["offset", "item", "bond", "day"]][waits].tolist():
+            waiters[offset, item] = Waiter(offset, item, bond, day, now, reader.original(offset, item))
         self._waiting.add(list(waiters.values()))
         return select(entries, ~waits)
 

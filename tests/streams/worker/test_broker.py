@@ -1,9 +1,11 @@
 import asyncio
 from unittest.mock import Mock
 
+from aiokafka.partitioner import DefaultPartitioner
+
 from streams.kafka.topics import ensure_topics
 from streams.settings import Settings
-from streams.worker.broker import KafkaBroker, _rounds
+from streams.worker.broker import KafkaBroker, _partition, _rounds
 from streams.worker.fetch import Partition
 from streams.worker.stage import RECEIPT_KEY, Outgoing
 from tests.topic_io import send
@@ -18,6 +20,13 @@ def batch(partition, value, key=None):
 def test_a_partition_gets_one_batch_at_a_time():
     first, second, other = batch(0, b"1"), batch(0, b"2"), batch(1, b"3")
     assert _rounds([first, second, other, CURVE]) == [[first, other, CURVE], [second]]
+
+
+def test_an_issuer_goes_to_the_partition_that_the_client_would_choose():
+    partitions, keys = list(range(7)), [b"ISSUER %d" % n for n in range(50)]
+    assert [_partition(key, partitions, []) for key in keys] == [
+        DefaultPartitioner()(key, partitions, []) for key in keys
+    ]
 
 
 def test_results_wait_for_all_their_receipts():
