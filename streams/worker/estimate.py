@@ -32,6 +32,7 @@ from streams.worker.stage import Commit, Context
 
 _BACKLOG = 100  # batches
 _LONGEST_SILENCE = 5.0  # seconds without provisional curves, under a backlog
+_MOST_HELD = 4 * 2**20  # bytes of batches, or about 100,000 prints
 
 
 class Estimate:
@@ -65,6 +66,19 @@ class Estimate:
             "treasury_date": self._reference.newest_curve(today()),
         }
         return {name: None if day == NO_DAY else iso(day) for name, day in days.items()}
+
+    def awaits_more(self, records: Sequence[Any], now: float) -> bool:
+        """Whether to put these off, as the routers are in a backlog.
+
+        Each late print runs its issuer's later days again, so days cost far less together than one by one.
+        """
+        if now - self._up_to_date_at >= _LONGEST_SILENCE:
+            return False
+        for record in reversed(records):
+            with suppress(ValueError):  # it is rejected in its turn
+                if progress := read_batch(record.value).progress:
+                    return progress.behind and sum(len(held.value or b"") for held in records) < _MOST_HELD
+        return False
 
     def process(self, records: Sequence[Any], offset: int, lag: int | None, now: float) -> Commit | None:
         shard, watermarks, commit = self.shard, self._watermarks, Commit()

@@ -85,6 +85,7 @@ class Owner:
         self._place = {"topic": key.topic, "partition": key.partition}
         self._store = services.store(key.role, key.partition)
         self._stage: Stage | None = None
+        self._held: Fetch | None = None
         self._stamped = self._outbox_stored = False
         self._reopen_at = self._sought_at = 0.0
         self.head = Head(0)
@@ -99,7 +100,7 @@ class Owner:
 
     def resume(self) -> None:
         if self._stage:
-            self._sought_at = self._now()
+            self._sought_at, self._held = self._now(), None
             self._services.broker.read_from(self.key, self.head.offset)
 
     async def handle(self, fetch: Fetch | None) -> None:
@@ -107,7 +108,7 @@ class Owner:
         async with self.lock:
             try:
                 if self._stage and not self.released:
-                    await self._commit(self._stage, fetch)
+                    await self._take(self._stage, fetch)
                 elif not self.released and self._now() >= self._reopen_at:
                     await self._open()
             except Fenced:
@@ -124,6 +125,17 @@ class Owner:
                 if self._stage and self._outbox_stored:
                     await self._write(Commit(), self.head)
             self.released = True
+
+    async def _take(self, stage: Stage, fetch: Fetch | None) -> None:
+        """A fetch that is held is as if still unread: nothing is stored, and a seek brings it again."""
+        held, self._held = self._held, None
+        if held and fetch and fetch.start == held.end:
+            fetch = Fetch(held.start, fetch.end, held.records + fetch.records)
+        fetch = fetch or held
+        if fetch and isinstance(stage, Estimate) and stage.awaits_more(fetch.records, self._now()):
+            self._held = fetch
+        else:
+            await self._commit(stage, fetch)
 
     async def _commit(self, stage: Stage, fetch: Fetch | None) -> None:
         if isinstance(stage, MarketStage):  # its input is what the estimate stages have stored

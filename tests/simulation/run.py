@@ -7,7 +7,9 @@ import logging
 import random
 import tempfile
 from collections import Counter, defaultdict
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
+from unittest.mock import patch
 
 import click
 import numpy as np
@@ -52,9 +54,22 @@ def simulate(seed, faults, model="spread", kinds=EVERY_FAULT):
         trades, bonds, treasury = ((folder / f"{kind}.csv",) for kind in ("trades", "bonds", "treasury"))
         fit(Sources(trades, bonds, treasury), settings, folder)
         cluster = Cluster(settings, rng)
-        _play(cluster, _inputs(market, read_treasury(treasury, ReadOptions(), Audit()), rng), faults, kinds)
+        inputs = _inputs(market, read_treasury(treasury, ReadOptions(), Audit()), rng)
+        with _in_miniature() if seed % 2 == 0 else nullcontext():
+            _play(cluster, inputs, faults, kinds)
         _check(cluster, folder)
     return cluster.faults
+
+
+@contextmanager
+def _in_miniature():
+    """So that this small market has backlogs, thinned steps and compressed days."""
+    with (
+        patch("streams.worker.route.BACKLOG", 3),
+        patch("state.engine._WHOLE_STEPS", 2),
+        patch("state.ledger._PLAIN_DAYS", 1),
+    ):
+        yield
 
 
 def _inputs(market, curves, rng):

@@ -1,10 +1,17 @@
 """The short form of the simulation, and proof that it notices a missing step of the commit."""
 
+import random
 from functools import cache
 
 import pytest
 
+from state.storage.encoding import pack
+from state.storage.stamp import FORMAT_VERSION
+from state.watermarks import Progress
+from streams.settings import Settings
 from streams.worker import owner
+from streams.worker.batches import Batch
+from streams.worker.fetch import Partition
 from streams.worker.owner import Owner
 from streams.worker.receipts import Receipts
 from tests.simulation import fakes
@@ -23,6 +30,23 @@ def test_the_topics_end_equal_to_fit_whatever_the_faults():
     faults = simulate(2, 100, "paper")
     kinds = {"stale owner", "Redis loses writes", "bond changes issuer"}
     assert kinds | {f"crash: {point}" for point in fakes.POINTS} <= faults.keys()
+
+
+def test_batches_of_a_backlog_wait_for_each_other_but_not_for_long():
+    cluster = Cluster(Settings(prefix="p"), random.Random(0))
+    worker, key = cluster.workers[0], Partition("p.batches", 0)
+    worker.assign({key})
+
+    def offset_after(behind=None, seconds=0.1):
+        if behind is not None:
+            batch = Batch(FORMAT_VERSION, source=0, progress=Progress(behind=behind))
+            cluster.kafka.append("batches", 0, pack(batch))
+        cluster.clock.now += seconds
+        assert fakes.finish(worker.turn(key, None))
+        return worker.owners[key].head.offset
+
+    assert [offset_after(), offset_after(True), offset_after(True), offset_after(False)] == [0, 0, 0, 3]
+    assert [offset_after(True), offset_after(), offset_after(seconds=5)] == [3, 3, 4]
 
 
 def _take_every_fetch(self, fetch):
