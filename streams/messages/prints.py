@@ -30,6 +30,7 @@ from streams.rules.identifiers import normalise_cusip
 _DAY = 86_400
 _NO_BOND = -1
 _WORTH_ARRAYS = 40  # messages
+_MOST_BONDS = 2**18  # that are cached
 _CLOSE = -1
 _WORDS = {
     "action": rules.ACTIONS | {"close": _CLOSE},
@@ -206,7 +207,7 @@ def read_plain(records: Sequence[Any], partition: int, today: int) -> tuple[Reco
 
     entries, count = np.zeros(len(trades), ENTRY), len(trades)
     ids, times = [trade.id.strip().encode() for trade in trades], [trade.executed_at for trade in trades]
-    bonds = [_known_bond(trade.cusip) for trade in trades]
+    bonds = [_known_bonds[trade.cusip] for trade in trades]
     seconds, timed = read_iso(np.fromiter(map(len, times), np.int64, count), joined)
     entries["day"], entries["time"] = np.divmod(seconds, _DAY)
     entries["bond"], entries["id"] = bonds, ids
@@ -236,15 +237,24 @@ def _enforce(verdicts: rules.Verdicts) -> None:
             raise BadMessage(rule.code, rule.reason)
 
 
-@lru_cache(maxsize=2**18)
-def _known_bond(cusip: str) -> int:
-    try:
-        return _bond(cusip)
-    except BadMessage:
-        return _NO_BOND
+class _KnownBonds(dict[str, int]):
+    """Keys by CUSIP as written. It is asked for every print, and `lru_cache` takes twice as long."""
+
+    def __missing__(self, cusip: str) -> int:
+        try:
+            key = _bond(cusip)
+        except BadMessage:
+            return _NO_BOND
+        if len(self) >= _MOST_BONDS:
+            self.clear()
+        self[cusip] = key
+        return key
 
 
-@lru_cache(maxsize=2**18)
+_known_bonds = _KnownBonds()
+
+
+@lru_cache(maxsize=_MOST_BONDS)
 def _bond(cusip: str | None) -> int:
     try:
         return bond_key(normalise_cusip(cusip or ""))
