@@ -26,6 +26,7 @@ from streams.worker.app import SpreadApp
 from streams.worker.assignment import Assignment
 from streams.worker.broker import PRODUCER_OPTIONS, KafkaBroker
 from streams.worker.health import Health
+from streams.worker.heap import keep_heap_small
 from streams.worker.metrics import Metrics
 from streams.worker.owner import OUTAGES, Services
 from streams.worker.reference_feed import ReferenceFeed
@@ -73,6 +74,7 @@ async def run_worker(settings: Settings) -> None:
             market = StoredMarket(redis, settings.prefix)
             await _refresh_market(context, market)
             assignment.start(_follow_market(context, market))
+        assignment.start(keep_heap_small(assignment.has_backlog))
         assignment.start(_announce(assignment, port))
         if settings.webhook_url:
             assignment.start(forward_alerts(settings, services.metrics.registry))
