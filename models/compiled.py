@@ -34,7 +34,7 @@ def kernel(function: _Function) -> _Function:
 def on_compiling(notify: Callable[[], object]) -> Iterator[None]:
     """Within this block, call `notify` once if any kernel is missing from the cache."""
 
-    class Listener(event.Listener):  # type: ignore[misc]
+    class Listener(event.Listener):
         depth, notified = 0, False
 
         def on_start(self, _: object) -> None:

@@ -1,7 +1,8 @@
-"""The `spread` model behind the filters' interface. Each issuer is one call of a kernel."""
+"""The `spread` model behind the filters' interface."""
 
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,10 +12,10 @@ from models.calendar import trading_days_between
 from models.filter import Carry, Posteriors, Prices, State
 from models.prints.bond_days import BondDays
 from models.spread.basis import points
-from models.spread.issuer import OUTPUTS, price_bond, step_issuer
+from models.spread.issuer import ISSUER, OUTPUTS, price_bond, step_issuers
 from models.spread.observation import TRADED
 from models.spread.settings import SpreadSettings
-from models.spread.state import DAY
+from models.spread.state import BONDS, DAY, lengths
 from models.treasury.curve import ZeroCurve
 
 _NO_STATE = np.empty(0)
@@ -27,28 +28,39 @@ class SpreadFilter:
         self._parameters = settings.as_record()
 
     def step(self, previous: Sequence[State | None], observed: BondDays, tenors: Floats) -> Posteriors:
-        day, starts, traded = int(observed.day), observed.starts.tolist(), _traded(observed)
-        rate_ages = np.maximum.reduceat(observed.rate_age, observed.starts[:-1]).tolist()
-        quotes, tiers, along = observed.issuer_quotes(), observed.tiers.tolist(), _points(tuple(tenors))
-        out, log_evidence = np.empty((len(previous), OUTPUTS, len(tenors))), np.empty(len(previous))
-        flows, states = np.stack([observed.flow_time, observed.flow_value]), []
-        for i, state in enumerate(previous):
-            bonds = slice(starts[i], starts[i + 1])
-            elapsed = 0 if state is None else _elapsed(int(state[DAY]), day)
-            after, log_evidence[i] = step_issuer(
-                _NO_STATE if state is None else _for_kernel(state),
-                observed.terms[bonds],
-                traded[bonds],
-                flows,
-                (day, elapsed, int(quotes[i].day), rate_ages[i]),
-                tiers[i],
-                along,
-                out[i],
-                self._parameters,
-            )
-            states.append(after)
+        day, issuers = int(observed.day), np.zeros(len(previous), ISSUER)
+        issuers["day"], issuers["tier"] = day, observed.tiers
+        issuers["elapsed"] = [0 if state is None else _elapsed(int(state[DAY]), day) for state in previous]
+        issuers["treasury_day"] = [quote.day for quote in observed.issuer_quotes()]
+        issuers["rate_age"] = np.maximum.reduceat(observed.rate_age, observed.starts[:-1])
+        issuers["first_bond"], issuers["end_bond"] = observed.starts[:-1], observed.starts[1:]
+        flows = np.stack([observed.flow_time, observed.flow_value])
+        return self.step_records(issuers, previous, observed.terms, _traded(observed), flows, tenors)
+
+    def step_records(
+        self,
+        issuers: Records,
+        previous: Sequence[State | None],
+        terms: Records,
+        traded: Records,
+        flows: Floats,
+        tenors: Floats,
+    ) -> Posteriors:
+        states = [_NO_STATE if state is None else state for state in previous]
+        sizes = np.array([len(state) for state in states])
+        issuers["end"] = sizes.cumsum()
+        issuers["first"] = issuers["end"] - sizes
+        known = np.array([0 if state is None else state[BONDS] for state in previous], np.int64)
+        most_bonds = known + issuers["end_bond"] - issuers["first_bond"]
+        new = np.empty(lengths(most_bonds, int(self._parameters["joint_bonds"])).sum())
+        out, along = np.empty((len(states), OUTPUTS, len(tenors))), _points(tuple(tenors))
+        step_issuers(issuers, np.concatenate(states), terms, traded, flows, along, new, out, self._parameters)
+        # A view would keep the whole day's block alive.
+        after = [new[first:end].copy() for first, end in pairwise([0, *issuers["new_end"].tolist()])]
         spread, lower, upper, risk, move_sd, extrapolated = out.transpose(1, 0, 2).copy()
-        return Posteriors(states, spread, lower, upper, risk, move_sd, log_evidence, extrapolated > 0)
+        return Posteriors(
+            after, spread, lower, upper, risk, move_sd, issuers["log_evidence"], extrapolated > 0
+        )
 
     def price(
         self,

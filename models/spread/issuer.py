@@ -1,4 +1,4 @@
-"""The two kernels: one issuer's day, and one bond's price."""
+"""The two kernels: the issuers' day, and one bond's price."""
 
 import math
 
@@ -31,60 +31,77 @@ from models.spread.update import predict
 from models.student_t import t_quantile_975
 
 SPREAD, LOWER, UPPER, RISK, MOVE_SD, EXTRAPOLATED, OUTPUTS = range(7)
+ISSUER = np.dtype(  # its clock and tier, where its state and its bonds lie, and what the step gives back
+    [(name, "<i8") for name in ("day", "elapsed", "treasury_day", "tier", "first", "end")]
+    + [
+        ("first_bond", "<i8"),
+        ("end_bond", "<i8"),
+        ("rate_age", "<f8"),
+        ("new_end", "<i8"),
+        ("log_evidence", "<f8"),
+    ]
+)
 _PASSES, _LINEAR = 6, 0.15  # linearise again while the shape moves by more than this
 
 
 @kernel
-def step_issuer(
-    state: Floats,
-    terms: Records,
-    traded: Records,
+def step_issuers(
+    issuers: Records,
+    states: Floats,
+    all_terms: Records,
+    all_traded: Records,
     flows: Floats,
-    when: tuple[int, int, int, float],
-    tier: int,
     points: Floats,
+    new_states: Floats,
     out: Floats,
     p: Parameters,
-) -> tuple[Floats, float]:
-    """The new state and the log evidence. The curve of `tier` goes to `out`. A new issuer's state is empty.
+) -> None:
+    """Fills `new_states` one after another, `out` with the curves, and the last two fields of `issuers`.
 
-    `flows` holds the payments' times, then their values. `when` is a `Clock`, which numba is slow to take.
+    `flows` holds the payments' times, then their values. A new issuer's state is empty.
     """
-    clock = Clock(*when)
-    if len(state) == 0:
-        state = _blank(terms, traded, p)
-    bonds, rows = roster(state, terms, usual_variances(terms, clock.day, p), clock.day, clock.elapsed)
-    prior = unpack(state, bonds, int(p["joint_bonds"]))
-    walked = walk_variance(prior, clock.elapsed, p)
-    advance(prior, clock, 0.0, walked, p)
-
-    about, passes = prior.mean, 0
-    while True:
-        seen = observe(prior.header, rows, terms, traded, flows, about, p)
-        anchor(prior, seen)
-        belief, fit, log_evidence = explain(prior, seen, clock.elapsed, p)
-        reshaped = 0.0
-        for k in range(1, CURVE):
-            reshaped += abs(belief.mean[k] - about[k])
-        about, passes = belief.mean, passes + 1
-        if passes == _PASSES or not reshaped > _LINEAR:
-            break
-
-    precision = 0.0
-    for j in range(len(rows)):
-        precision += fit.precision[j]
-        log_evidence -= math.log(bp_per_log(seen.y[j]))
-    if clock.elapsed > 0:
-        learn_scales(belief, prior, seen, walked)
-    else:  # a later move is measured from here, so it has today's errors in it
-        belief.mean[at.MOVE], belief.covariance[at.MOVE, at.MOVE] = (
-            0.0,
-            1 / precision + seen.h[0, at.RATES] ** 2,
+    end = 0
+    for i in range(len(issuers)):
+        issuer = issuers[i]
+        state, traded = (
+            states[issuer["first"] : issuer["end"]],
+            all_traded[issuer["first_bond"] : issuer["end_bond"]],
         )
-    learn_noise(belief, fit, seen)
-    learn_bonds(belief, fit, seen, traded, p)
-    _write_curve(belief, prior, state, tier, points, out)
-    return pack(belief), log_evidence
+        terms = all_terms[issuer["first_bond"] : issuer["end_bond"]]
+        clock = Clock(issuer["day"], issuer["elapsed"], issuer["treasury_day"], issuer["rate_age"])
+        if len(state) == 0:
+            state = _blank(terms, traded, p)
+        bonds, rows = roster(state, terms, usual_variances(terms, clock.day, p), clock.day, clock.elapsed)
+        prior = unpack(state, bonds, int(p["joint_bonds"]))
+        walked = walk_variance(prior, clock.elapsed, p)
+        advance(prior, clock, 0.0, walked, p)
+
+        about, passes = prior.mean, 0
+        while True:
+            seen = observe(prior.header, rows, terms, traded, flows, about, p)
+            anchor(prior, seen)
+            belief, fit, log_evidence = explain(prior, seen, clock.elapsed, p)
+            reshaped = 0.0
+            for k in range(1, CURVE):
+                reshaped += abs(belief.mean[k] - about[k])
+            about, passes = belief.mean, passes + 1
+            if passes == _PASSES or not reshaped > _LINEAR:
+                break
+
+        precision = 0.0
+        for j in range(len(rows)):
+            precision += fit.precision[j]
+            log_evidence -= math.log(bp_per_log(seen.y[j]))
+        if clock.elapsed > 0:
+            learn_scales(belief, prior, seen, walked)
+        else:  # a later move is measured from here, so it has today's errors in it
+            belief.mean[at.MOVE] = 0.0
+            belief.covariance[at.MOVE, at.MOVE] = 1 / precision + seen.h[0, at.RATES] ** 2
+        learn_noise(belief, fit, seen)
+        learn_bonds(belief, fit, seen, traded, p)
+        _write_curve(belief, prior, state, issuer["tier"], points, out[i])
+        end += pack(belief, new_states[end:])
+        issuer["new_end"], issuer["log_evidence"] = end, log_evidence
 
 
 @routine

@@ -136,11 +136,17 @@ def unpack(state: Floats, bonds: Floats, most_joint: int) -> Belief:
     return Belief(copied(state[:HEADER]), bonds, mean, covariance)
 
 
+def lengths(bonds: Ints, most_joint: int) -> Ints:
+    """The length of a state of so many bonds."""
+    size = CORE + np.minimum(bonds, most_joint)
+    return np.asarray(FIRST_BOND + bonds * FIELDS + size * (size + 1) // 2)
+
+
 @routine
-def pack(belief: Belief) -> Floats:
+def pack(belief: Belief, state: Floats) -> int:
+    """Write the belief to the start of `state`. Returns its length."""
     header, bonds, mean, covariance = belief
     size = len(mean)
-    state = np.empty(FIRST_BOND + len(bonds) * FIELDS + size * (size + 1) // 2)
     for i in range(FIRST_BOND):
         state[i] = header[i] if i < HEADER else mean[i - HEADER]
     state[BONDS], at = len(bonds), FIRST_BOND
@@ -153,7 +159,7 @@ def pack(belief: Belief) -> Floats:
         for j in range(i + 1):
             state[at] = covariance[i, j]
             at += 1
-    return state
+    return at
 
 
 @routine

@@ -5,13 +5,14 @@ import numpy as np
 from models.arrays import Floats
 from models.bonds.cash_flows import CashFlows
 from models.bonds.schedule import DAYS_A_YEAR
-from models.bonds.terms import SENIOR, TERMS
+from models.bonds.terms import TERMS
 from models.bonds.z_spread import z_spreads
 from models.days import NO_DAY
 from models.log_spread import bp_per_log, to_log
 from models.spread import state as at
-from models.spread.basis import CURVE, basis, points
-from models.spread.issuer import OUTPUTS, step_issuer
+from models.spread.basis import CURVE, basis
+from models.spread.filter import SpreadFilter
+from models.spread.issuer import ISSUER
 from models.spread.observation import BP, TRADED
 from models.spread.settings import SpreadSettings
 
@@ -45,9 +46,11 @@ def from_format_1(old: Floats) -> Floats:
     terms["key"], terms["maturity"] = rows[:, _KEY], rows[:, _MATURITY]
     terms["coupon"], terms["dated_date"] = coupon, NO_DAY
 
-    when, tenor, out = (day, 0, day, 0.0), points(np.array([5.0])), np.empty((OUTPUTS, 1))
-    parameters, payments = SpreadSettings().as_record(), np.stack([times, values])
-    new, _ = step_issuer(np.empty(0), terms, traded, payments, when, SENIOR, tenor, out, parameters)
+    issuer, model = np.zeros(1, ISSUER), SpreadFilter(SpreadSettings())
+    issuer["day"], issuer["treasury_day"], issuer["end_bond"] = day, day, len(rows)
+    (new,) = model.step_records(
+        issuer, [None], terms, traded, np.stack([times, values]), np.array([5.0])
+    ).states
     new[[at.ALPHA, at.GAMMA, at.PACE, at.BAND]] = old[[_ALPHA, _GAMMA, _PACE, _BAND]]
     bonds = new[at.FIRST_BOND :][: len(rows) * at.FIELDS].reshape(-1, at.FIELDS)
     bonds[:, [at.SEEN, at.PRINT_NOISE]] = rows[:, [_SEEN, _PRINT_NOISE]]
