@@ -12,7 +12,7 @@ from state.entries import CANCEL, CANCELLED, ENTRY, LIVE, MOVED, NAMED_DAY, as_p
 from state.key_table import ABSENT, KeyTable
 
 PAGE = 128  # rows that are stored together
-_PLAIN_DAYS = 6  # the newest closed days, which most late prints touch
+_PLAIN_DAYS = 3  # the newest closed days, which most late prints touch
 _POSITION = ["partition", "offset", "item"]
 _ROW = 2**32  # a place is day * _ROW + row
 _NOTHING = np.empty(0, ENTRY)

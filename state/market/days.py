@@ -5,6 +5,7 @@ that it has all of a day, whatever has been repeated, lost or rebuilt on the way
 """
 
 from collections.abc import Awaitable, Callable, Mapping
+from sys import intern
 
 import msgspec
 import numpy as np
@@ -129,6 +130,8 @@ class DayReader:
 
     def _decode(self, day: int, value: bytes) -> Curves:
         issuers, sectors, rows = msgspec.msgpack.decode(value, type=tuple[list[str], list[str | None], bytes])
+        # The window holds each name for twenty days.
+        issuers, sectors = list(map(intern, issuers)), [name and intern(name) for name in sectors]
         return Curves(day, issuers, sectors, np.frombuffer(rows, self._type))
 
 
