@@ -18,7 +18,7 @@ from models.settings import ModelSettings
 from models.simulation.issuers import SAFE
 from models.simulation.market import START, TENORS, Market
 from models.simulation.script import Jump, RateMove
-from models.spread.state import BONDS, FIELDS, FIRST_BOND
+from models.spread.state import BONDS, FIELDS, FIRST_BOND, MOVE, TILT
 
 SEED = 101
 FIVE = TENORS.index(5)
@@ -130,12 +130,12 @@ def idle_bands(seed, idle_days=(1, 5, 20, 60)):
 
 
 def least_eigenvalue(state):
-    """Of the covariance of the curve, the effects and the offsets. A tilt has none until a jump."""
+    """Of the covariance of the curve, the effects and the offsets. The recent moves only repeat the curve's."""
     triangle = state[FIRST_BOND + int(state[BONDS]) * FIELDS :]
     size = int(np.sqrt(2 * len(triangle)))
     covariance = np.zeros((size, size))
     covariance[np.tril_indices(size)] = triangle
-    kept = np.flatnonzero(covariance.diagonal() != 0)
+    kept = np.delete(np.arange(size), [MOVE, TILT])
     return np.linalg.eigvalsh(covariance[np.ix_(kept, kept)]).min()
 
 
