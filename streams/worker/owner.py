@@ -133,7 +133,7 @@ class Owner:
             fetch = Fetch(held.start, fetch.end, held.records + fetch.records)
         fetch = fetch or held
         if fetch and isinstance(stage, Estimate) and stage.awaits_more(fetch.records, self._now()):
-            self._held = fetch
+            self._held, self.healthy_at = fetch, self._now()
         else:
             await self._commit(stage, fetch)
 
