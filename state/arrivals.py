@@ -3,6 +3,7 @@
 import numpy as np
 
 from models.arrays import Flags, Records
+from state.entries import CANCEL
 
 
 class Arrivals:
@@ -10,6 +11,8 @@ class Arrivals:
 
     def __init__(self) -> None:
         self.reached: dict[tuple[int, int], int] = {}  # the highest offset, by bond and input partition
+        # The cancel of a dead print travels under the print's offset, but in a replay it may have its own.
+        self.cancelled: set[int] = set()
         self.changed = False
 
     def repeats(self, entries: Records) -> Flags:
@@ -20,4 +23,8 @@ class Arrivals:
             if offset > self.reached.get(source, -1):
                 self.reached[source], self.changed = offset, True
         repeated: Flags = entries["offset"] <= before
+        if keys := entries["key"][is_cancel := entries["fate"] >= CANCEL].tolist():
+            repeated[is_cancel] |= [key in self.cancelled for key in keys]
+            self.cancelled.update(keys)
+            self.changed = True
         return repeated

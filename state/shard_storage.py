@@ -59,6 +59,8 @@ class ShardStorage:
                     self._doubtful[int(dated)] = set(shard.doubtful[int(dated)])
                 case ("arrivals", _, _):
                     shard.arrivals.reached = _unpack(value, type=dict[tuple[int, int], int])
+                case ("arrived_cancels", _, _):
+                    shard.arrivals.cancelled = _unpack(value, type=set[int])
                 case ("inherited", _, _):
                     shard.engine.inherited, self._inherited = _unpack(value, type=InheritedAlerts), True
                 case ("history", _, _):
@@ -108,6 +110,7 @@ class ShardStorage:
             self._inherited, changes["state", "inherited"] = False, None
         if shard.arrivals.changed:
             shard.arrivals.changed, changes["state", "arrivals"] = False, pack(shard.arrivals.reached)
+            changes["state", "arrived_cancels"] = pack(shard.arrivals.cancelled)
         return changes
 
     def _history_changes(self, outcome: Outcome) -> Changes:
