@@ -13,7 +13,6 @@ from state.storage.stamp import Incompatible
 from streams.worker.fast_consumer import FastConsumer
 from streams.worker.fetch import Delivery, Partition
 from streams.worker.owner import Owner, Services
-from streams.worker.route import BACKLOG
 
 log = logging.getLogger(__name__)
 _FETCH_SECONDS = 0.002  # after a turn, so that the next includes what arrived during it
@@ -60,9 +59,6 @@ class Assignment:
             owner.released = True
         if not self.failure.done():
             self.failure.set_exception(error)
-
-    def has_backlog(self) -> bool:
-        return any((owner.lag or 0) > BACKLOG for owner in self.owners.values())
 
     def start(self, work: Coroutine[Any, Any, None]) -> None:
         task = asyncio.create_task(self._guarded(work))

@@ -74,7 +74,7 @@ async def run_worker(settings: Settings) -> None:
             market = StoredMarket(redis, settings.prefix)
             await _refresh_market(context, market)
             assignment.start(_follow_market(context, market))
-        assignment.start(keep_heap_small(assignment.has_backlog))
+        assignment.start(keep_heap_small())
         assignment.start(_announce(assignment, port))
         if settings.webhook_url:
             assignment.start(forward_alerts(settings, services.metrics.registry))
