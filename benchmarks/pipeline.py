@@ -28,6 +28,9 @@ def cpu_seconds(worker: Worker) -> float:
     return float(sum(psutil.Process(worker.process.pid).cpu_times()[:4]))
 
 
+QUIET_SECONDS = 4  # a worker gives freed memory back in its first quiet second
+
+
 def resident_mb(worker: Worker) -> float:
     return psutil.Process(worker.process.pid).memory_info().rss / 1e6
 

@@ -1,5 +1,6 @@
 import asyncio
 import platform
+from itertools import count, repeat
 
 import psutil
 import pytest
@@ -11,17 +12,16 @@ MB = 2**20
 
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="only the GNU C library is asked")
 def test_freed_memory_goes_back_once_the_worker_is_no_longer_busy(monkeypatch):
-    monkeypatch.setattr(heap, "_LOOK_SECONDS", 0)
-    resident, busy = [], True
+    monkeypatch.setattr(heap, "_LOOK_SECONDS", 1e-9)
+    resident = []
 
     async def watch():
-        nonlocal busy
-        task = asyncio.create_task(heap.keep_heap_small(lambda: busy))
-        for _ in range(2):
-            for _ in range(5):
+        task = asyncio.create_task(heap.keep_heap_small())
+        for cpu_seconds in count(), repeat(0):
+            monkeypatch.setattr(heap.time, "process_time", cpu_seconds.__next__)
+            for _ in range(20):
                 await asyncio.sleep(0)
             resident.append(psutil.Process().memory_info().rss)
-            busy = False
         task.cancel()
 
     blocks = [b"x" * (60_000 + n) for n in range(1000)]
