@@ -130,7 +130,7 @@ def idle_bands(seed, idle_days=(1, 5, 20, 60)):
 
 
 def least_eigenvalue(state):
-    """Of the covariance of the curve, the effects and the offsets. The recent moves only repeat the curve's."""
+    """Of the covariance, less the recent moves, which only repeat the curve's."""
     triangle = state[FIRST_BOND + int(state[BONDS]) * FIELDS :]
     size = int(np.sqrt(2 * len(triangle)))
     covariance = np.zeros((size, size))
