@@ -16,6 +16,7 @@ from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _IMPORT = re.compile(r"^from (models[\w.]*) import (\w*)", re.MULTILINE)
+UNCACHED: list[str] = []  # the kernels for which no folder can be written to
 
 
 def kernel(function: _Function) -> _Function:
@@ -26,13 +27,18 @@ def kernel(function: _Function) -> _Function:
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return cast(_Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no folder can be written to, so each process compiles for itself
+    except RuntimeError:  # each process then compiles for itself
+        UNCACHED.append(function.__name__)
         return cast(_Function, numba.njit(**options)(function))
 
 
 @contextmanager
 def on_compiling(notify: Callable[[], object]) -> Iterator[None]:
-    """Within this block, call `notify` once if any kernel is missing from the cache."""
+    """Within this block, call `notify` once if any kernel is missing from the cache.
+
+    Garbage collection pauses while a kernel compiles, since the compiler makes millions of objects.
+    """
+    collects = gc.isenabled()
 
     class Listener(event.Listener):
         depth, notified = 0, False
@@ -41,11 +47,11 @@ def on_compiling(notify: Callable[[], object]) -> Iterator[None]:
             if not self.notified:
                 notify()
             self.depth, self.notified = self.depth + 1, True
-            gc.disable()  # the compiler makes millions of objects, and each would count toward a collection
+            gc.disable()
 
         def on_end(self, _: object) -> None:
             self.depth -= 1
-            if self.depth == 0:
+            if self.depth == 0 and collects:
                 gc.enable()
 
     with event.install_listener("numba:compile", Listener()):

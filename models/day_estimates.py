@@ -28,8 +28,9 @@ class DayEstimates:
     extrapolated: Flags  # outside the maturities that the filter knows of
     move_sd_bp: Floats
 
-    prints: Ints  # per issuer, as are the next five
+    prints: Ints  # per issuer, as are the next six
     bonds: Ints
+    time: Ints  # of the last print used, or NO_TIME
     tier: Ints  # the seniority that the curve describes, as in `TIERS`
     treasury: list[TreasuryQuote]  # the newest curve of the date that it was measured against
     rate_age: Floats  # of the stalest Treasury curve behind it, as in `BondDays`
@@ -77,6 +78,7 @@ def day_estimates(
         move_sd_bp=posteriors.move_sd_bp,
         prints=np.add.reduceat(observed.prints, first_bonds),
         bonds=observed.starts[1:] - first_bonds,
+        time=observed.issuer_time,
         tier=observed.tiers,
         treasury=observed.issuer_quotes(),
         rate_age=np.maximum.reduceat(observed.rate_age, first_bonds),

@@ -16,12 +16,13 @@ _LEAST_ROOM = 128  # rows
 class DayLog:
     """Rows of 8-byte words. The id comes last, and is only as wide as the day's longest."""
 
-    __slots__ = ("_compressed", "_width", "_words", "size")
+    __slots__ = ("_compressed", "_used", "_width", "_words", "size")
 
     def __init__(self) -> None:
         self.size, self._width = 0, _BEFORE_ID + 1
         self._words: Ints | None = np.empty((0, self._width), np.int64)  # with room to grow
         self._compressed = b""  # kept while the rows are only read
+        self._used = False
 
     @property
     def nbytes(self) -> int:
@@ -55,13 +56,15 @@ class DayLog:
             self.rows["fate"][rows] = fate
             self._compressed = b""
 
-    def compress(self) -> None:
+    def compress_if_unused(self) -> None:
         """Column by column, which takes a seventh less than row by row."""
-        if not self._compressed:
-            self._compressed = compress(self._expanded()[: self.size].T.tobytes())
-        self._words = None
+        if not self._used:
+            self._compressed = self._compressed or compress(self._expanded()[: self.size].T.tobytes())
+            self._words = None
+        self._used = False
 
     def _expanded(self) -> Ints:
+        self._used = True
         if self._words is None:
             columns = np.frombuffer(decompress(self._compressed), np.int64).reshape(-1, self.size)
             self._words = own_zeros(self.size + _LEAST_ROOM, self._width)

@@ -6,12 +6,10 @@ from itertools import pairwise
 import numpy as np
 
 from models.arrays import Records
-from models.bonds.left_out import USED
 from models.bonds.table import BondTable
 from models.calendar import trading_index
-from models.estimator import DayEstimates, Estimator, Observed
+from models.estimator import DayEstimates, Estimator
 from models.filter import State
-from models.prints.record import NO_TIME
 from models.settings import ModelSettings
 from models.treasury.day_curves import DayCurves
 from models.treasury.quote import TreasuryQuote
@@ -40,20 +38,20 @@ class Engine:
         return steps[-1].state if steps else None
 
     def run(
-        self,
-        day: int,
-        prints: Records,
-        bonds: BondTable,
-        treasury: DayCurves | TreasuryQuote,
-        ready: Observed | None = None,
+        self, day: int, prints: Records, bonds: BondTable, treasury: DayCurves | TreasuryQuote
     ) -> DayEstimates:
         """Step every issuer of `prints`, which must be all of its live prints on `day`."""
-        found = self.estimator.step(day, prints, bonds, treasury, self.state, ready)
+        found = self.estimator.step(day, prints, bonds, treasury, self.state)
+        self.add(found)
+        return found
+
+    def add(self, found: DayEstimates) -> None:
+        """Apply the alert rules to a day that was estimated from the issuers' states, and keep its steps."""
+        day = found.day
         readings = self.watch.readings(found, _trading_day(day))
-        times = _last_times(found, prints, bonds)
         columns = zip(
             found.issuers, found.treasury, found.prints.tolist(), found.bonds.tolist(), _curve_bytes(found),
-            _mark_bytes(found), found.states, readings, found.tier.tolist(), times, strict=True,
+            _mark_bytes(found), found.states, readings, found.tier.tolist(), found.time.tolist(), strict=True,
         )  # fmt: skip
         for issuer, quote, count, traded, curve, marks, state, reading, tier, time in columns:
             steps = self.steps.setdefault(issuer, [])
@@ -63,7 +61,6 @@ class Engine:
             steps.append(Step(day, quote, count, traded, curve, marks, state, alerts, tier, time))
             if len(steps) > _WHOLE_STEPS + 1 and (old := steps[-_WHOLE_STEPS - 1]).is_whole:
                 steps[-_WHOLE_STEPS - 1] = old.thinned()
-        return found
 
     def on(self, day: int) -> dict[str, Step]:
         found = {}
@@ -117,13 +114,3 @@ def _curve_bytes(found: DayEstimates) -> list[bytes]:
 def _mark_bytes(found: DayEstimates) -> list[bytes]:
     marks = found.marks.tobytes()
     return [marks[start:end] for start, end in pairwise((found.starts * found.marks.itemsize).tolist())]
-
-
-def _last_times(found: DayEstimates, prints: Records, bonds: BondTable) -> list[int]:
-    """The time of the last print that was used, for each issuer of `found`."""
-    used, by_row = found.left_out == USED, np.full(len(bonds), NO_TIME, np.int32)
-    np.maximum.at(by_row, bonds.rows(prints["bond"][used]), prints["time"][used])
-    times: list[int] = np.maximum.reduceat(
-        by_row[bonds.rows(found.marks["bond"])], found.starts[:-1]
-    ).tolist()
-    return times

@@ -41,6 +41,13 @@ def join(parts: list[Records]) -> Records:
     return np.frombuffer(bytearray().join(part.view(np.uint8).data for part in parts), ENTRY)
 
 
+def merge(many: Records, few: Records) -> Records:
+    """Two lists of entries in order of offset, as one."""
+    places = many["offset"].searchsorted(few["offset"])
+    merged: Records = np.insert(many.view(_WHOLE), places, few.view(_WHOLE)).view(ENTRY)
+    return merged
+
+
 def as_prints(entries: Records) -> Records:
     """The leading fields of each entry, which are a print."""
     rows = entries.view(np.uint8).reshape(-1, ENTRY.itemsize)

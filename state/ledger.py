@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from models.arrays import Flags, Ints, Records
 from models.days import NO_DAY
+from models.prints.restating import run_starts
 from state.day_log import DayLog
 from state.entries import CANCEL, CANCELLED, ENTRY, LIVE, MOVED, NAMED_DAY, as_prints, join, select
 from state.key_table import ABSENT, KeyTable
@@ -69,7 +71,7 @@ class Ledger:
         for day, prints in _by_day(select(entries, ~is_cancel) if has_cancels else entries):
             standing = self._places.add(prints["key"], self._next_places(day, len(prints)))
             is_repeat = standing != ABSENT
-            fresh = select(prints, ~is_repeat)
+            fresh = select(prints, ~is_repeat) if is_repeat.any() or self.early_cancels else prints
             if len(fresh):
                 dead = self._append(day, fresh)
                 changed.append(select(fresh, fresh["fate"] == LIVE) if dead else fresh)
@@ -113,9 +115,9 @@ class Ledger:
         self._places.remove_below((floor + 1) * _ROW)
 
     def compress(self, closed: int) -> None:
-        """Save memory on the older closed days. Any use of one expands it again."""
+        """Save memory on the older closed days, if unused since the last call. Any use expands one again."""
         for day in [day for day in self.days() if day <= closed][:-_PLAIN_DAYS]:
-            self._days[day].compress()
+            self._days[day].compress_if_unused()
 
     def expire_cancels(self, floor: int, newest: int) -> Records:
         """Remove and return the cancels, dated up to `floor`, that never met a print."""
@@ -199,8 +201,10 @@ def _by_day(prints: Records) -> Iterator[tuple[int, Records]]:
     if days.min() == days.max():
         yield int(days[0]), prints
         return
-    is_first = np.zeros(len(prints), bool)
-    is_first[np.unique(prints["key"], return_index=True)[1]] = True
-    for turn in is_first, ~is_first:
-        for day in np.unique(days[turn]).tolist():
-            yield day, select(prints, turn & (days == day))
+    keys, turn = np.sort(prints["key"]), days.astype(np.int64)
+    if (keys[1:] == keys[:-1]).any():
+        turn += _ROW
+        turn[np.unique(prints["key"], return_index=True)[1]] -= _ROW
+    order = turn.argsort(kind="stable")
+    for start, end in pairwise(run_starts(turn[order]).tolist()):
+        yield int(days[order[start]]), select(prints, order[start:end])

@@ -137,7 +137,6 @@ class Shard:
         self._review_alerts(through)
         if min(floor, self.closed) > self.floor:
             self._freeze(min(floor, self.closed))
-        self.ledger.compress(self.closed)
 
     def expire_cancels(self) -> None:
         """Give up on the cancels that have left the window. Not in a backlog: it may hold their prints."""

@@ -1,40 +1,40 @@
-"""A short cut for ISO timestamps, whose digits lie at fixed places and are read as arrays of bytes.
+"""A short cut for ISO timestamps, such as 2024-01-31T14:00:05.25-05:00.
 
-It is several times quicker than other parsers, to which it leaves what it cannot vouch for.
+It is many times quicker than other parsers, to which it leaves what it cannot vouch for.
 """
 
-import re
-from collections.abc import Callable
 from datetime import datetime, timedelta
 from functools import lru_cache
 
 import numpy as np
 
 from models.arrays import Flags, Ints
+from models.compiled import kernel, routine
 from streams.new_york import NEW_YORK
 
 _HOUR, _DAY = 3600, 86_400
-_SHAPE = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?(?:(Z)|([+-])(\d\d):?(\d\d))?", re.ASCII)
-_LENGTHS = range(19, 36)
 _MONTH_STARTS = (
     np.arange("1970-01", "2200-02", dtype="datetime64[M]").astype("datetime64[D]").astype(np.int64)
 )
 _LAST_HOUR = int(_MONTH_STARTS[-1]) * 24
+_UNREAD, _LOCAL, _UTC = range(3)
+_ZERO, _PLUS, _MINUS, _COLON, _POINT, _SPACE, _T, _Z = b"0+-:. TZ"
+_SHORTEST, _MOST_DECIMALS = len("2000-01-01T00:00:00"), 9
+_NOT_DIGITS = 10_000  # beyond the range of every field
 
 
-def read_iso(lengths: Ints, joined: Callable[[Flags, int], np.ndarray]) -> tuple[Ints, Flags]:
+def read_iso(texts: bytes, lengths: Ints) -> tuple[Ints, Flags]:
     """Seconds since 1970 on New York's clock, and which were read. A time with no zone is on it already.
 
-    `lengths` are in bytes, and `joined(rows, length)` gives the bytes of the rows of that length.
+    The texts lie end to end, and `lengths` are in bytes.
     """
-    seconds, sound = np.zeros(len(lengths), np.int64), np.zeros(len(lengths), np.bool_)
-    present = np.flatnonzero(np.bincount(np.minimum(lengths, _LENGTHS.stop))).tolist()
-    for length in filter(_LENGTHS.__contains__, present):
-        rows = lengths == length
-        chars = joined(rows, length).reshape(-1, length)
-        if shape := _SHAPE.fullmatch(chars[0].tobytes().decode(errors="replace")):
-            seconds[rows], sound[rows] = _read_alike(np.ascontiguousarray(chars.T), shape)
-    return seconds, sound
+    if lengths.sum() != len(texts):  # the kernel would read beyond them
+        raise ValueError("the lengths are not those of the texts")
+    seconds, kinds = np.zeros(len(lengths), np.int64), np.zeros(len(lengths), np.int8)
+    _read(np.frombuffer(texts, np.uint8), lengths.astype(np.int64), _MONTH_STARTS, seconds, kinds)
+    if (in_utc := kinds == _UTC).any():
+        seconds[in_utc] = in_new_york(seconds[in_utc])
+    return seconds, kinds != _UNREAD
 
 
 def in_new_york(utc: Ints) -> Ints:
@@ -55,30 +55,48 @@ def _offset_at(hour: int) -> int:
     return int((datetime.fromtimestamp(hour * _HOUR, NEW_YORK).utcoffset() or timedelta()).total_seconds())
 
 
-def _read_alike(chars: np.ndarray, shape: re.Match[str]) -> tuple[Ints, Flags]:
-    """`chars` has a row for each place in the text. A timestamp is sound if it has the shape and exists."""
-    digits, first = chars - ord("0"), chars[:, :1]
-    fits = (chars == first) | ((digits < 10) & (digits[:, :1] < 10))
-    is_west = chars[shape.start(2)] == ord("-")
-    if shape[2]:
-        fits[shape.start(2)] = is_west | (chars[shape.start(2)] == ord("+"))
-    sound = fits.all(axis=0)
+@kernel
+def _read(text: np.ndarray, lengths: Ints, month_starts: Ints, seconds: Ints, kinds: np.ndarray) -> None:
+    end = 0
+    for i in range(len(lengths)):
+        at, end = end, end + lengths[i]
+        if end - at < _SHORTEST or text[at + 4] != _MINUS or text[at + 7] != _MINUS:
+            continue
+        if text[at + 10] not in (_T, _SPACE) or text[at + 13] != _COLON or text[at + 16] != _COLON:
+            continue
+        year, month, day = 100 * _two(text, at) + _two(text, at + 2), _two(text, at + 5), _two(text, at + 8)
+        hour, minute, second = _two(text, at + 11), _two(text, at + 14), _two(text, at + 17)
+        months = (year - 1970) * 12 + month - 1
+        if not (1 <= month <= 12 and 0 <= months < len(month_starts) - 1):
+            continue
+        days = month_starts[months] + day - 1
+        if day < 1 or days >= month_starts[months + 1] or hour > 23 or minute > 59 or second > 59:
+            continue
+        kinds[i], east = _zone(text, at + _SHORTEST, end)
+        seconds[i] = days * _DAY + hour * _HOUR + minute * 60 + second - east
 
-    def two(place: int) -> np.ndarray:
-        number: np.ndarray = (digits[place] * 10 + digits[place + 1]).astype(np.int32)
-        return number
 
-    month, day, hour, minute, second = map(two, (5, 8, 11, 14, 17))
-    months = (two(0) * 100 + two(2) - 1970) * 12 + month - 1
-    sound &= (month >= 1) & (month <= 12) & (months >= 0) & (months < len(_MONTH_STARTS) - 1)
-    months *= sound
-    days = _MONTH_STARTS[months] + day - 1
-    sound &= (day >= 1) & (days < _MONTH_STARTS[1:][months]) & (hour < 24) & (minute < 60) & (second < 60)
-    clock = hour * _HOUR + minute * 60 + second
-    if shape[2]:
-        hours_east, minutes_east = two(shape.start(3)), two(shape.start(4))
-        sound &= (hours_east <= 14) & (minutes_east < 60)
-        east = hours_east * _HOUR + minutes_east * 60
-        clock += np.where(is_west, east, -east)
-    seconds = days * _DAY + clock
-    return in_new_york(seconds) if shape[1] or shape[2] else seconds, sound
+@routine
+def _zone(text: np.ndarray, at: int, end: int) -> tuple[int, int]:
+    """From what follows the whole seconds: the kind of time, and the seconds east of UTC."""
+    if at < end and text[at] == _POINT:
+        first = at = at + 1
+        while at < end and _ZERO <= text[at] <= _ZERO + 9:
+            at += 1
+        if not 1 <= at - first <= _MOST_DECIMALS:
+            return _UNREAD, 0
+    if at == end:
+        return _LOCAL, 0
+    if end - at == 1 and text[at] == _Z:
+        return _UTC, 0
+    if text[at] in (_PLUS, _MINUS) and (end - at == 5 or (end - at == 6 and text[at + 3] == _COLON)):
+        hours, minutes = _two(text, at + 1), _two(text, end - 2)
+        if hours <= 14 and minutes <= 59:
+            return _UTC, (hours * _HOUR + minutes * 60) * (1 if text[at] == _PLUS else -1)
+    return _UNREAD, 0
+
+
+@routine
+def _two(text: np.ndarray, at: int) -> int:
+    tens, units = text[at] - _ZERO, text[at + 1] - _ZERO
+    return int(10 * tens + units) if 0 <= tens <= 9 and 0 <= units <= 9 else _NOT_DIGITS

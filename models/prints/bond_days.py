@@ -35,7 +35,8 @@ class BondDays:
     issuers: list[str]
     starts: Ints  # issuer i owns the bonds starts[i]:starts[i + 1]
     tiers: Ints  # per issuer: the tier that its curve describes
-    issuer_curve: Ints  # per issuer: the number in `curves` of the curve of its latest print
+    issuer_time: Ints  # per issuer: that of its latest print, or NO_TIME
+    issuer_curve: Ints  # per issuer: the number in `curves` of that print's curve
 
     rows: Ints  # in the BondTable
     terms: Records
@@ -93,7 +94,8 @@ def bond_days(
     _screen_prints(prints, day, left_out)
     while True:  # until no bond that is left fails by its price
         used = np.flatnonzero(left_out == USED)
-        used = used[bonds.rank[rows[used]].argsort()]
+        # Stable, and quicker than argsort. Prints come nearly in order of time, which the mid sorts by.
+        used = np.sort((bonds.rank[rows[used]] << 32) + used) & (2**32 - 1)
         observed, verdicts = _reduce(
             prints.take(used), rows[used], bonds, curves, plain, one_curve_per_issuer
         )
@@ -121,7 +123,8 @@ def _reduce(
 
     latest = np.maximum.reduceat(prints["time"], print_starts[:-1])
     own_curve = curves.covering(latest)
-    issuer_curve = curves.covering(np.maximum.reduceat(latest, starts[:-1]))
+    issuer_time = np.maximum.reduceat(latest, starts[:-1])
+    issuer_curve = curves.covering(issuer_time)
     curve = np.repeat(issuer_curve, np.diff(starts)) if per_issuer else own_curve
     terms = bonds.terms.take(rows)
     restate(prints, print_starts, terms, curves, curve, plain)
@@ -140,6 +143,7 @@ def _reduce(
         issuers=[bonds.issuers[i] for i in issuer[starts[:-1]].tolist()],
         starts=starts,
         tiers=curve_tiers(bonds, rows, starts, day),
+        issuer_time=issuer_time,
         issuer_curve=issuer_curve,
         rows=rows,
         terms=worst.terms,

@@ -1,7 +1,7 @@
 """One day's curves with a time, packed in arrays: there may be one for every second."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
@@ -11,6 +11,7 @@ from models.arrays import Floats, Ints
 from models.treasury.curve import ZeroCurve
 
 TIME, COUNT, KNOTS, ZEROS = range(4)  # the columns of `rows`; the last two are places in `values`
+_DAY = 86_400
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,12 +34,11 @@ class TimedCurves:
     @cached_property
     def _by_time(self) -> tuple[Ints, Ints]:
         order = self.times.argsort(kind="stable")
-        return self.times[order], np.append(order, -1)
+        return self.times[order], np.append(-1, order)
 
     def at(self, times: Ints | int) -> Ints:
         """The number of the newest curve at or before each time, or -1."""
-        in_order, numbers = self._by_time
-        return np.asarray(numbers[in_order.searchsorted(times, side="right") - 1])
+        return np.asarray(_by_second(self).take(times + 1, mode="clip"))
 
     def first_from(self, time: int) -> int:
         """The number of the first curve at or after `time`. There must be one."""
@@ -68,6 +68,13 @@ class TimedCurves:
     @classmethod
     def from_bytes(cls, rows: bytes, values: bytes) -> Self:
         return cls(np.frombuffer(rows, "<i8").reshape(-1, 4).copy(), np.frombuffer(values, "<f8").copy())
+
+
+@lru_cache(maxsize=2)
+def _by_second(curves: TimedCurves) -> Ints:
+    """The answer of `at` for each second from -1. A search for every print takes ten times as long."""
+    in_order, numbers = curves._by_time
+    return np.repeat(numbers, np.diff(in_order, prepend=-1, append=_DAY + 1))
 
 
 NO_TIMED_CURVES = TimedCurves(np.empty((0, 4), np.int64), np.empty(0))

@@ -27,7 +27,7 @@ def encode_entries(entries: Records) -> bytes:
 
 
 def decode_entries(data: bytes) -> Records:
-    return np.frombuffer(bytearray(decompress(data)) if data else b"", ENTRY)
+    return np.frombuffer(bytearray(cramjam.lz4.decompress_block(data)) if data else b"", ENTRY)
 
 
 _step_decoder = msgspec.msgpack.Decoder(

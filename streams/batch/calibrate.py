@@ -14,13 +14,12 @@ from models.calibration import PastDay, Score, calibrate, fitted_values, past_da
 from models.days import iso
 from models.estimator import Estimator
 from models.settings import ModelSettings
-from models.treasury.history import TreasuryHistory
 from streams.batch.fit import Sources
 from streams.errors import UserError
 from streams.layouts.bonds import read_bonds
 from streams.layouts.inputs import usable_days
 from streams.layouts.trades import read_trades
-from streams.layouts.treasury import read_treasury
+from streams.layouts.treasury import read_treasury_history
 from streams.progress import progress_bar
 from streams.tables.audit import Audit
 
@@ -67,7 +66,7 @@ def calibrate_files(
 
 def _read(sources: Sources, settings: ModelSettings, issuers: int, audit: Audit) -> list[PastDay]:
     bonds = BondTable(read_bonds(sources.bonds, sources.options, audit))
-    treasury = TreasuryHistory(read_treasury(sources.treasury, sources.options, audit))
+    treasury = read_treasury_history(sources.treasury, sources.options, audit)
     estimator, days = Estimator(settings), []
     chosen = np.zeros(len(bonds.issuers), dtype=np.bool_)
     with read_trades(sources.trades, sources.options, audit, bonds=bonds.bonds) as trades:

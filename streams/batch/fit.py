@@ -1,8 +1,8 @@
 """Runs the engine on files."""
 
 import math
-import sys
 from collections import Counter
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -12,23 +12,23 @@ import polars as pl
 from rich.console import Console
 
 from models.bonds.table import BondTable
-from models.compiled import on_compiling
 from models.days import NO_DAY, iso
-from models.estimator import LEFT_OUT, DayEstimates
-from models.treasury.history import TreasuryHistory
+from models.estimator import LEFT_OUT, DayEstimates, Estimator
+from models.filter import State
 from state.alerts.episodes import events_on
 from state.alerts.memory import Episode
 from state.engine import Engine
 from streams.batch.alerts import alerts_table
+from streams.batch.compiling import shared_compiling
 from streams.batch.market import MarketBook
 from streams.batch.pricing import PriceBook
 from streams.batch.results import market_table, marks_table, spreads_table
 from streams.errors import UserError
 from streams.layouts.bonds import read_bonds
-from streams.layouts.inputs import usable_days
+from streams.layouts.inputs import TradingDay, usable_days
 from streams.layouts.queries import read_queries
 from streams.layouts.trades import read_trades
-from streams.layouts.treasury import read_treasury
+from streams.layouts.treasury import read_treasury_history
 from streams.progress import shown
 from streams.rules.plausibility import Plausibility
 from streams.settings import Settings
@@ -37,7 +37,6 @@ from streams.tables.options import ReadOptions
 from streams.tables.output import TableWriter
 from streams.tables.read_ahead import read_ahead
 
-_COMPILING = "Compiling the model. This happens once after an install, and takes about 20 seconds."
 _DAYS_KEPT = 16  # letting go of old steps costs a copy for each issuer, so it is not done daily
 
 
@@ -81,48 +80,48 @@ def fit(sources: Sources, settings: Settings, out: Path, suffix: str = "csv") ->
     audit = Audit()
     out.mkdir(parents=True, exist_ok=True)
     try:
-        with on_compiling(lambda: print(_COMPILING, file=sys.stderr, flush=True)):
-            return _fit(sources, settings, out, suffix, audit)
+        with shared_compiling(settings) as await_filter:
+            return _fit(sources, settings, out, suffix, audit, await_filter)
     finally:
         audit.write_rejects(out / "rejects.csv")
 
 
-def _fit(sources: Sources, settings: Settings, out: Path, suffix: str, audit: Audit) -> list[str]:
+def _fit(
+    sources: Sources,
+    settings: Settings,
+    out: Path,
+    suffix: str,
+    audit: Audit,
+    await_filter: Callable[[], None],
+) -> list[str]:
     console, max_age = Console(stderr=True), settings.treasury_max_age_days
-    engine, tally, book = Engine(settings.for_model(), settings.alerts), _Tally(), None
+    engine, tally = Engine(settings.for_model(), settings.alerts), _Tally()
     with console.status("Reading the files"):
         bonds = BondTable(read_bonds(sources.bonds, sources.options, audit))
-        treasury = TreasuryHistory(read_treasury(sources.treasury, sources.options, audit))
-        if sources.price:
-            book = PriceBook(
-                read_queries(sources.price, sources.options, audit, bonds.bonds),
-                engine,
-                bonds,
-                treasury,
-                max_age,
-            )
+        treasury = read_treasury_history(sources.treasury, sources.options, audit)
+        queries = read_queries(sources.price, sources.options, audit, bonds.bonds) if sources.price else None
         trades = read_trades(sources.trades, sources.options, audit, bonds=bonds.bonds)
+    book = None if queries is None else PriceBook(queries, engine, bonds, treasury, max_age)
     market = MarketBook(settings, bonds)
     with (
         trades,
         TableWriter(out / f"spreads.{suffix}") as spreads,
         TableWriter(out / f"marks.{suffix}") as marks,
     ):
-        days = read_ahead(
-            (today, engine.estimator.observe(today.day, today.prints, bonds, today.treasury))
-            for today in usable_days(trades, bonds, treasury, max_age)
+        days = _estimated(
+            usable_days(trades, bonds, treasury, max_age), engine.estimator, bonds, await_filter
         )
-        for number, (today, observed) in enumerate(shown(days, "Fitting", len(trades.days)), 1):
+        for number, found in enumerate(shown(read_ahead(days), "Fitting", len(trades.days)), 1):
             if book:
-                book.answer_before(today.day, market.market)
-            found = engine.run(today.day, today.prints, bonds, today.treasury, observed)
+                book.answer_before(found.day, market.market)
+            engine.add(found)
             spreads.write(spreads_table(found, settings.tenors))
             tally.add(found, engine)
             if found.issuers:
                 market.add(found)
                 marks.write(marks_table(market.marks(), settings.tenors))
             if number % _DAYS_KEPT == 0:
-                engine.freeze(NO_DAY, today.day)
+                engine.freeze(NO_DAY, found.day)
     tally.alerts += market.alerts
     _write(out / f"market.{suffix}", market_table(market.index))
     _write(out / f"alerts.{suffix}", alerts_table(tally.alerts, settings.tenors, market.levels))
@@ -139,6 +138,19 @@ def _fit(sources: Sources, settings: Settings, out: Path, suffix: str, audit: Au
         _write(out / f"prices.{suffix}", table)
         lines.append(f"Priced {table['price'].count():,} of {len(table):,} queries.")
     return [*lines, *(f"WARNING: {doubt}" for doubt in doubts), f"Results are in {out}"]
+
+
+def _estimated(
+    days: Iterator[TradingDay], estimator: Estimator, bonds: BondTable, await_filter: Callable[[], None]
+) -> Iterator[DayEstimates]:
+    """The filter needs nothing of the alerts, so it keeps the states itself and can run ahead of them."""
+    states: dict[str, State] = {}
+    observed = ((today, estimator.observe(today.day, today.prints, bonds, today.treasury)) for today in days)
+    for today, ready in read_ahead(observed):
+        await_filter()
+        found = estimator.step(today.day, today.prints, bonds, today.treasury, states.get, ready)
+        states.update(zip(found.issuers, found.states, strict=True))
+        yield found
 
 
 def _write(path: Path, table: pl.DataFrame) -> None:

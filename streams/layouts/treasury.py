@@ -80,6 +80,18 @@ _FAULTS_SHOWN = 3
 
 def read_treasury(paths: Sequence[Path], options: ReadOptions, audit: Audit) -> list[TreasuryQuote]:
     """The curves in order of day and time, each close last. Files may share out days or tenors."""
+    return _read(paths, options, audit, TreasuryHistory())
+
+
+def read_treasury_history(paths: Sequence[Path], options: ReadOptions, audit: Audit) -> TreasuryHistory:
+    _read(paths, options, audit, history := TreasuryHistory())
+    return history
+
+
+def _read(
+    paths: Sequence[Path], options: ReadOptions, audit: Audit, history: TreasuryHistory
+) -> list[TreasuryQuote]:
+    """Puts the same curves in `history`, where each is judged against those before it."""
     par: list[pl.DataFrame] = []
     zero: list[pl.DataFrame] = []
     real: list[str] = []
@@ -101,7 +113,7 @@ def read_treasury(paths: Sequence[Path], options: ReadOptions, audit: Audit) -> 
     curves = _Curves(audit)
     curves.add(par, "par")
     curves.add(zero, "zero")
-    if not (quotes := curves.accepted(in_percent=options.rate_unit is not None)):
+    if not (quotes := curves.accepted(history, in_percent=options.rate_unit is not None)):
         raise UserError("\n".join([str(audit.nothing_usable(_KIND)), *curves.faults]))
     for fault in curves.faults:
         audit.note(fault)
@@ -235,7 +247,7 @@ class _Curves:
         for day, time, tenors, rates in distinct.group_by(_MOMENT).agg("tenor", "rate").iter_rows():
             self._quotes[day, time] = _quote(day, time, _shared(tuple(tenors)), rates, kind)
 
-    def accepted(self, in_percent: bool) -> list[TreasuryQuote]:
+    def accepted(self, known: TreasuryHistory, in_percent: bool) -> list[TreasuryQuote]:
         faults: dict[tuple[int, int], BadCurve] = {}
         for moment, quote in self._quotes.items():
             try:
@@ -243,14 +255,13 @@ class _Curves:
             except BadCurve as fault:
                 faults[moment] = fault
         sound = {moment: self._quotes[moment] for moment in sorted(self._quotes.keys() - faults.keys())}
-        known, fullest, accepted = TreasuryHistory(), fullest_curve(sound.values()), []
+        fullest, accepted = fullest_curve(sound.values()), []
         for moment, quote in sound.items():
             verdict = judge_curve(quote, known, fullest)
             if verdict.fault:
                 faults[moment] = verdict.fault
             if verdict.quote:
                 known.put(verdict.quote)
-                known.drop_timed(quote.day - 1)
                 accepted.append(verdict.quote)
         self._reject(faults)
         return accepted

@@ -9,18 +9,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import lru_cache
-from itertools import compress
 from operator import attrgetter
 from typing import Any, Literal
 
 import msgspec
 import numpy as np
 
-from models.arrays import Flags, Records
+from models.arrays import Records
 from models.bonds.bond import bond_key
 from models.days import NO_DAY, iso, to_day
 from models.prints.record import NO_TIME
-from state.entries import CANCEL, ENTRY, LIVE, NO_ITEM, join, print_key, select
+from state.entries import CANCEL, ENTRY, LIVE, NO_ITEM, merge, print_key, select
 from streams.iso_times import read_iso
 from streams.messages.reading import MAX_ITEM_BYTES, BadMessage, check_size, explain, split
 from streams.new_york import NEW_YORK
@@ -29,7 +28,8 @@ from streams.rules.identifiers import normalise_cusip
 
 _DAY = 86_400
 _NO_BOND = -1
-_WORTH_ARRAYS = 40  # messages
+_WORTH_ARRAYS = 80  # messages
+_AT_A_TIME = 512  # messages, whose objects then stay in the processor's cache
 _MOST_BONDS = 2**18  # that are cached
 _CLOSE = -1
 _WORDS = {
@@ -76,6 +76,7 @@ class _PlainTrade(msgspec.Struct, gc=False):
 
 
 _decode = msgspec.json.Decoder(_Message).decode
+_NOT_PLAIN = _PlainTrade(id="", cusip="", executed_at="", price=0.0)
 _decode_plain = msgspec.json.Decoder(_PlainTrade).decode
 
 
@@ -98,8 +99,8 @@ class PrintReader:
         """In the order of the log."""
         if not self._rows:
             return self._plain
-        entries = join([self._plain, np.array(self._rows, ENTRY)])
-        return select(entries, np.argsort(entries["offset"], kind="stable"))
+        others = np.array(self._rows, ENTRY)
+        return merge(self._plain, others) if len(self._plain) else others
 
     def original(self, offset: int, item: int) -> bytes:
         found = self._originals.get((offset, item))
@@ -188,36 +189,14 @@ class PrintReader:
 
 def read_plain(records: Sequence[Any], partition: int, today: int) -> tuple[Records, list[Any]]:
     """The entries of the sound trades that have an id and a time, and the other records."""
-    taken, trades, others = [], [], []
-    for record in records:
-        try:
-            if len(record.value) > MAX_ITEM_BYTES:
-                raise ValueError
-            trade = _decode_plain(record.value)
-            if trade.id_date:
-                trade.id = _id(trade.id, "id_date", trade.id_date)
-        except (ValueError, TypeError, RecursionError, BadMessage):
-            others.append(record)
-        else:
-            taken.append(record)
-            trades.append(trade)
-
-    def joined(rows: Flags, _length: int) -> np.ndarray:
-        return np.frombuffer("".join(compress(times, rows.tolist())).encode("ascii", "replace"), np.uint8)
-
-    entries, count = np.zeros(len(trades), ENTRY), len(trades)
-    ids, times = [trade.id.strip().encode() for trade in trades], [trade.executed_at for trade in trades]
-    bonds = [_known_bonds[trade.cusip] for trade in trades]
-    seconds, timed = read_iso(np.fromiter(map(len, times), np.int64, count), joined)
+    entries, lengths, texts = np.zeros(len(records), ENTRY), np.empty(len(records), np.int64), []
+    for start in range(0, len(records), _AT_A_TIME):
+        part = slice(start, start + _AT_A_TIME)
+        times = _fill(entries[part], records[part])
+        lengths[part] = np.fromiter(map(len, times), np.int64, len(times))
+        texts.append("".join(times).encode("ascii", "replace"))
+    seconds, timed = read_iso(b"".join(texts), lengths)
     entries["day"], entries["time"] = np.divmod(seconds, _DAY)
-    entries["bond"], entries["id"] = bonds, ids
-    entries["key"] = np.fromiter(map(print_key, ids, bonds), np.uint64, count)
-    entries["price"] = [trade.price for trade in trades]
-    entries["quantity"] = [trade.quantity for trade in trades]
-    sides, parties = _CODES["side"], _CODES["counterparty"]
-    entries["side"] = [sides[trade.side] for trade in trades]
-    entries["counterparty"] = [parties[trade.counterparty] for trade in trades]
-    entries["offset"] = [record.offset for record in taken]
     entries["settlement"], entries["partition"], entries["item"] = NO_DAY, partition, NO_ITEM
     unsound = (
         ~timed | (entries["bond"] == _NO_BOND) | (entries["id"] == b"") | _is_ahead(entries["day"], today)
@@ -227,8 +206,45 @@ def read_plain(records: Sequence[Any], partition: int, today: int) -> tuple[Reco
     ):
         unsound |= broken
     if not unsound.any():
-        return entries, others
-    return select(entries, ~unsound), others + [taken[index] for index in np.flatnonzero(unsound).tolist()]
+        return entries, []
+    return select(entries, ~unsound), [records[index] for index in np.flatnonzero(unsound).tolist()]
+
+
+def _fill(entries: Records, records: Sequence[Any]) -> list[str]:
+    """Write the fields that need no more reading, and return the times."""
+    trades, count = _plain_trades([record.value or b"" for record in records]), len(records)
+    ids = [trade.id.strip().encode() if trade.id_date is None else _dated_id(trade) for trade in trades]
+    bonds = [_known_bonds[trade.cusip] for trade in trades]
+    sides, parties = _CODES["side"], _CODES["counterparty"]
+    entries["id"] = np.fromiter(ids, ENTRY["id"], count)
+    entries["key"] = np.fromiter(map(print_key, ids, bonds), np.uint64, count)
+    entries["bond"] = np.fromiter(bonds, np.int64, count)
+    entries["price"] = np.fromiter([trade.price for trade in trades], np.float64, count)
+    entries["quantity"] = np.fromiter([trade.quantity for trade in trades], np.float64, count)
+    entries["side"] = np.fromiter([sides[trade.side] for trade in trades], np.int64, count)
+    entries["counterparty"] = np.fromiter([parties[trade.counterparty] for trade in trades], np.int64, count)
+    entries["offset"] = np.fromiter([record.offset for record in records], np.int64, count)
+    return [trade.executed_at for trade in trades]
+
+
+def _plain_trades(values: list[bytes]) -> list[_PlainTrade]:
+    """One for each value, of which any may be _NOT_PLAIN."""
+    if max(map(len, values)) > MAX_ITEM_BYTES:
+        values = [value if len(value) <= MAX_ITEM_BYTES else b"" for value in values]
+    trades, decoded = list[_PlainTrade](), map(_decode_plain, values)
+    while len(trades) < len(values):
+        try:
+            trades += decoded  # an error keeps those before it
+        except (ValueError, RecursionError):
+            trades.append(_NOT_PLAIN)
+    return trades
+
+
+def _dated_id(trade: _PlainTrade) -> bytes:
+    try:
+        return _id(trade.id, "id_date", trade.id_date).encode()
+    except BadMessage:
+        return b""
 
 
 def _enforce(verdicts: rules.Verdicts) -> None:

@@ -78,6 +78,7 @@ _SPELLINGS: dict[str, Mapping[Any, str]] = {
 WORDED_FIELDS = tuple(_SPELLINGS)
 
 
+@lru_cache(maxsize=256)
 def meaning(field: str, text: str) -> Any:
     """The value that a vendor's word gives one of WORDED_FIELDS, or None."""
     word = _bare(text)
@@ -193,12 +194,13 @@ def _frequency(fields: Mapping[str, object], coupon_type: CouponType) -> int:
 
 
 def _text(fields: Mapping[str, object], name: str) -> str:
-    value = fields.get(name)
+    if (value := fields.get(name)) is None:
+        return ""
     if isinstance(value, str):
         return value.strip()
-    if isinstance(value, bool) or not isinstance(value, int | float | date | None):
+    if isinstance(value, bool) or not isinstance(value, (int, float, date)):
         raise ValueError(f"{name} is neither text nor a number")
-    return "" if value is None else str(value).removesuffix(".0")
+    return str(value).removesuffix(".0")
 
 
 def _number(fields: Mapping[str, object], name: str) -> float | None:
@@ -233,7 +235,6 @@ def _choice(fields: Mapping[str, object], name: str, default: object) -> Any:
     return value
 
 
-@lru_cache(maxsize=256)
 def _bare(text: str) -> str:
     return re.sub(
         r"(?<=.)[\s_/():,-]|\.(?!\d)", "", unicodedata.normalize("NFKC", text).lower().removesuffix(".0")

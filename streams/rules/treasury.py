@@ -58,11 +58,12 @@ class Verdict:
 def check_curve(quote: TreasuryQuote, in_percent: bool = False) -> None:
     """Raises BadCurve for what shows in the curve alone. `in_percent` is the user's word on its unit."""
     given = dict(zip(quote.tenors, quote.rates, strict=True))
-    rates = {tenor: rate for tenor, rate in given.items() if _is_possible(rate)}
+    impossible = _impossible(given)
+    rates = {tenor: rate for tenor, rate in given.items() if tenor not in impossible}
     for tenor in quote.tenors[0], quote.tenors[-1]:
         if not 0 < tenor <= 100:
             raise BadCurve("a tenor is not between 0 and 100 years", f"it is {tenor:g}")
-    wild = [_named(tenor, given[tenor]) for tenor in _impossible(given) if given[tenor] not in NINES]
+    wild = [_named(tenor, given[tenor]) for tenor in impossible if given[tenor] not in NINES]
     if wild and (len(wild) > _MOST_STRAYS or len(rates) < _FEWEST_LEFT):
         raise BadCurve(f"a rate is not between {_LOWEST} and {_HIGHEST} percent", wild[0])
     if not in_percent and rates and look_like_fractions(max(rates), min(rates.values()), max(rates.values())):
@@ -110,7 +111,7 @@ def judge_curve(
 
 def fullest_curve(quotes: Iterable[TreasuryQuote]) -> TreasuryQuote | None:
     return max(
-        (quote for quote in quotes if any(quote.rates) and all(map(_is_possible, quote.rates))),
+        (q for q in quotes if any(q.rates) and _LOWEST <= min(q.rates) <= max(q.rates) <= _HIGHEST),
         key=lambda quote: (quote.tenors[0] <= _SHORT_END, quote.tenors[-1] >= _LONG_END, len(quote.tenors)),
         default=None,
     )
@@ -136,12 +137,8 @@ def _without_wrong_rates(quote: TreasuryQuote, before: TreasuryQuote | None) -> 
     return mended, "; ".join(faults[:3])
 
 
-def _is_possible(rate: float) -> bool:
-    return _LOWEST <= rate <= _HIGHEST
-
-
 def _impossible(rates: Rates) -> list[float]:
-    return [tenor for tenor, rate in rates.items() if not _is_possible(rate)]
+    return [tenor for tenor, rate in rates.items() if not _LOWEST <= rate <= _HIGHEST]
 
 
 def _false_zeros(rates: Rates) -> list[float]:

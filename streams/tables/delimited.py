@@ -13,6 +13,7 @@ from streams.tables.grid import HEADER_SEARCH_LINES, MAX_COLUMNS, Header, cell_s
 
 _SEPARATORS = ",;\t|"
 _MAX_RECORD_LINES = 200  # a quote that stays open for longer is a stray one
+_PIECE_BYTES = 2**19  # what stays in the processor's cache
 _LEAD = b"\n"  # goes first, since Polars takes bytes that open like an archive for one
 _UNCLOSED = "row has a quote that is not closed"
 
@@ -108,7 +109,8 @@ class Delimited:
 
 
 def _count(block: bytes, character: str) -> int:
-    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord(character)))
+    codes, starts = np.frombuffer(block, np.uint8), range(0, len(block), _PIECE_BYTES)
+    return sum(int(np.count_nonzero(codes[at : at + _PIECE_BYTES] == ord(character))) for at in starts)
 
 
 def _parse(lines: bytes, header: Header, skip: int = 0) -> pl.DataFrame:

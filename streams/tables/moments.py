@@ -1,9 +1,7 @@
 """A timestamp in any form, as a day and a time in New York."""
 
-import numpy as np
 import polars as pl
 
-from models.arrays import Flags
 from streams.iso_times import in_new_york, read_iso
 from streams.tables.cells import Cells
 from streams.tables.clock import seconds_after_midnight, seconds_east, split_timestamps
@@ -25,10 +23,8 @@ def moments(cells: Cells, field: str, midnight_is_a_date: bool) -> tuple[pl.Seri
 
 
 def iso_seconds(texts: pl.Series) -> pl.Series:
-    def joined(rows: Flags, length: int) -> np.ndarray:
-        return texts.filter(rows).cast(pl.Binary).bin.reinterpret(dtype=pl.Array(pl.UInt8, length)).to_numpy()
-
-    seconds, sound = read_iso(texts.str.len_bytes().fill_null(0).to_numpy(), joined)
+    joined = texts.str.join("").cast(pl.Binary).item()
+    seconds, sound = read_iso(joined, texts.str.len_bytes().fill_null(0).to_numpy())
     return pl.Series(seconds) if sound.all() else pl.Series(seconds).set(pl.Series(~sound), None)
 
 

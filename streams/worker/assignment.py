@@ -16,6 +16,7 @@ from streams.worker.owner import Owner, Services
 
 log = logging.getLogger(__name__)
 _FETCH_SECONDS = 0.002  # after a turn, so that the next includes what arrived during it
+_RETURN_SECONDS = 0.02  # for batches to come back from Kafka, lest they miss a whole turn
 _TICK_SECONDS = 0.25
 _COMMIT_SECONDS = 1.0
 
@@ -71,7 +72,9 @@ class Assignment:
             fetches = {} if self._draining else delivery.take()
             owned = [self.owners[key].handle(fetch) for key, fetch in fetches.items() if key in self.owners]
             await asyncio.gather(*map(self._guarded, owned))
-            await asyncio.sleep(_FETCH_SECONDS)
+            await asyncio.gather(
+                asyncio.sleep(_FETCH_SECONDS), self._consumer.await_expected(_RETURN_SECONDS)
+            )
 
     async def keep_time(self) -> None:
         while not self._draining:

@@ -40,6 +40,7 @@ class KafkaBroker:
     def __init__(self, settings: Settings, consumer: FastConsumer, producer: AIOKafkaProducer) -> None:
         self._settings, self._producer = settings, producer
         self.read_from, self.first_offset = consumer.read_from, consumer.first_offset
+        self._expect = consumer.expect
         self.end_offset, self.has_open_transaction = consumer.end_offset, consumer.has_open_transaction
 
     async def publish(self, outbox: list[Outgoing]) -> None:
@@ -49,9 +50,12 @@ class KafkaBroker:
                 for role, partition, key, value in messages
             ]
             # Let all of them end before raising, or a retry could overtake one that is still going.
-            for result in await asyncio.gather(*pending, return_exceptions=True):
+            results = await asyncio.gather(*pending, return_exceptions=True)
+            for message, result in zip(messages, results, strict=True):
                 if isinstance(result, BaseException):
                     raise result
+                if message.topic == "batches" and message.key != RECEIPT_KEY:
+                    self._expect(Partition(result.topic, result.partition), result.offset)
 
     async def published(self, role: str) -> list[bytes]:
         topics = [f"{self._settings.prefix}.{role}"]

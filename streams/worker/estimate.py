@@ -31,8 +31,10 @@ from streams.worker.receipts import Receipts
 from streams.worker.stage import Commit, Context
 
 _BACKLOG = 100  # batches
-_LONGEST_SILENCE = 5.0  # seconds without provisional curves, under a backlog
-_MOST_HELD = 4 * 2**20  # bytes of batches, or about 100,000 prints
+_LONGEST_SILENCE = 5.0  # seconds without curves, under a backlog
+_REFRESHED_A_SECOND = 10_000  # prints: running a vast open day every few seconds would leave time for no more
+_UNUSED_SECONDS = 1.0  # after which an old day is compressed
+_MOST_HELD = 8 * 2**20  # bytes of batches, or about 200,000 prints
 
 
 class Estimate:
@@ -57,7 +59,7 @@ class Estimate:
         for value in ahead:
             with suppress(ValueError):  # it is rejected in its turn
                 self._read_receipt(read_batch(value))
-        self._up_to_date_at = now
+        self._heard_at = self._compress_at = self._taken_at = now  # the first: when curves last went out
 
     def status(self) -> dict[str, Any]:
         days = {
@@ -72,7 +74,7 @@ class Estimate:
 
         Each late print runs its issuer's later days again, so days cost far less together than one by one.
         """
-        if now - self._up_to_date_at >= _LONGEST_SILENCE:
+        if now - self._taken_at >= _LONGEST_SILENCE:
             return False
         for record in reversed(records):
             with suppress(ValueError):  # it is rejected in its turn
@@ -86,16 +88,20 @@ class Estimate:
         self._post(self._batches(records, commit))
         shard.follow(self._reference)  # a new day needs its Treasury curve
         behind = (lag or 0) > _BACKLOG or any(source.behind for source in watermarks.sources)
-        provisional = not behind or now - self._up_to_date_at >= _LONGEST_SILENCE
-        if provisional:
-            self._up_to_date_at = now
         closed = max(shard.closed, watermarks.closed(now), self._closed_by_clock(now))
+        provisional = not behind or (closed == shard.closed and now - self._heard_at >= self._silence())
+        self._taken_at = now
+        if provisional or closed > shard.closed:
+            self._heard_at = now
         floor = _floor(watermarks.window_anchor(now), self._settings.revision_days)
         self._receipts.settle(shard, closed, min(floor, closed), caught_up=lag == 0 and not behind)
         shard.advance(closed, floor, provisional)
         if not behind:
             shard.expire_cancels()
         outcome = self._collect(commit, now)
+        if now >= self._compress_at:
+            shard.ledger.compress(shard.closed)
+            self._compress_at = now + (_LONGEST_SILENCE if behind else _UNUSED_SECONDS)
         commit.changes |= self._days.changes(
             shard, outcome, now, self._market.floor if self._market else None
         )
@@ -111,6 +117,11 @@ class Estimate:
         shard.advance(day, day, provisional=False)
         outcome = self._collect(commit, now)
         return commit.changes, outcome.closed_days.get(day, {})
+
+    def _silence(self) -> float:
+        ledger, closed = self.shard.ledger, self.shard.closed
+        open_prints = sum(len(ledger.rows(day)) for day in ledger.days() if day > closed)
+        return max(_LONGEST_SILENCE, open_prints / _REFRESHED_A_SECOND)
 
     def _collect(self, commit: Commit, now: float) -> Outcome:
         """Turn all that has happened in the shard into messages and writes."""

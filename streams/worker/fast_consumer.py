@@ -8,9 +8,12 @@ import asyncio
 import itertools
 import logging
 import time
+from bisect import bisect_left
 from collections import OrderedDict
-from collections.abc import AsyncIterator, Callable, Coroutine
-from typing import Any, TypeVar
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
+from contextlib import suppress
+from operator import attrgetter
+from typing import Any, NamedTuple, TypeVar
 
 import aiokafka
 from aiokafka.consumer.fetcher import FetchResult
@@ -29,12 +32,42 @@ _POLL_MS = 100
 _MAX_RECORDS = 20_000
 
 
+class _Decoded(NamedTuple):
+    offset: int  # of the last
+    records: list[Any]
+
+
+class _AtOnce:
+    """A fetch's record batches, and then each batch, made to pass for one record that holds all of its own.
+
+    The client checks each batch as usual, but takes no step in Python for each print.
+    """
+
+    def __init__(self, wrapped: Any) -> None:
+        self._wrapped = wrapped
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._wrapped, name)
+
+    def next_batch(self) -> Any:
+        batch = self._wrapped.next_batch()
+        return batch if batch.is_control_batch else _AtOnce(batch)
+
+    def __iter__(self) -> Iterator[_Decoded]:
+        if records := list(self._wrapped):
+            yield _Decoded(records[-1].offset, records)
+
+
 class _BarePrints(OrderedDict[Any, Any]):
-    """The client's buffer of answers, made to give each print as it was decoded, with no copy."""
+    """The client's buffer of answers, made to give prints as they were decoded, a batch at a time."""
 
     def __setitem__(self, key: Any, answer: Any) -> None:
         if isinstance(answer, FetchResult) and Partition(*key).role == "prints":
-            answer._partition_records._consumer_record = lambda _, record: record
+            reader = answer._partition_records
+            reader._records, reader._consumer_record = (
+                _AtOnce(reader._records),
+                lambda _, whole: whole.records,
+            )
         super().__setitem__(key, answer)
 
 
@@ -116,6 +149,10 @@ class _Thread(AIOKafkaConsumerThread):
             fetched = await client.getmany(*wanted, timeout_ms=wait_ms, max_records=_MAX_RECORDS)
         except NoOffsetForPartitionError:  # from before the owner's seek
             return {}
+        for key in fetched.keys() & prints:
+            records = list(itertools.chain.from_iterable(fetched[key]))
+            start = self.positions.get(key, 0)  # the broker sends whole batches, which may begin before it
+            fetched[key] = records[bisect_left(records, start, key=attrgetter("offset")) :]
         if arrived := sum(len(fetched.get(key, ())) for key in prints):
             self._pace.note(now := time.monotonic(), arrived)
             if self._pace.rest_until > now:
@@ -143,6 +180,8 @@ class FastConsumer(Consumer):
     def _new_consumer_thread(self) -> _Thread:
         self._queued: dict[str, Delivery] = {}
         self._serials = itertools.count(1)
+        self._expected: dict[Partition, int] = {}
+        self._all_fetched = asyncio.Event()
         return _Thread(self, loop=self.loop, beacon=self.beacon)
 
     async def on_partitions_assigned(self, assigned: set[TP], generation_id: int = 0) -> None:
@@ -180,6 +219,25 @@ class FastConsumer(Consumer):
                 *tp, next(self._serials), time.time(), 0, None, None, queued, None, 0, 0, tp,  # type: ignore[arg-type]
                 generation_id=self.app.consumer_generation_id,
             )  # fmt: skip
+        for key in self._expected.keys() & fetched.keys():
+            if fetched[key].end > self._expected[key]:
+                del self._expected[key]
+        if not self._expected:
+            self._all_fetched.set()
+
+    def expect(self, key: Partition, offset: int) -> None:
+        """Note a message that this worker has sent, if it is also to read it."""
+        if self._thread.positions.get(key, offset + 1) <= offset:
+            self._expected[key] = offset
+            self._all_fetched.clear()
+
+    async def await_expected(self, seconds: float) -> None:
+        """Until those messages are on their way to an agent, or for so long."""
+        if self._expected:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(seconds):
+                    await self._all_fetched.wait()
+            self._expected.clear()
 
     def on_buffer_full(self, tp: TP) -> None:
         """The bounded queue is back-pressure enough."""

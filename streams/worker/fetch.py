@@ -2,12 +2,14 @@
 
 from collections import deque
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 _FULL_BYTES = 4 * 2**20
 _REST_SECONDS = 0.12
 _TRICKLE = 250  # messages a second
 _STEADY_FETCHES, _STEADY_GAP = 16, 0.3
+_value = attrgetter("value")
 
 
 class Partition(NamedTuple):
@@ -45,7 +47,7 @@ class Delivery:
 
     def add(self, fetches: dict[Partition, Fetch]) -> None:
         for key, fetch in fetches.items():
-            self._bytes += sum([len(record.value or b"") + 200 for record in fetch.records])
+            self._bytes += sum(map(len, filter(None, map(_value, fetch.records)))) + 200 * len(fetch.records)
             if known := self.fetches.get(key):
                 known.end = fetch.end
                 known.records += fetch.records

@@ -58,7 +58,8 @@ class MarketStage:
         """Take up what the estimate stages have stored. Call it before `process`; it is safe to retry."""
         if not self._idle and (now >= self._look_at or (self._reader.behind and self.window.caught_up)):
             await self._reader.look(read, revisions=now >= self._revise_at)
-            self._look_at = now + _LOOK_SECONDS
+            # The two topics take turns, so that no print waits for both.
+            self._look_at = now + _LOOK_SECONDS - (now - ROLES.index(self._role) / len(ROLES)) % _LOOK_SECONDS
 
     def process(self, records: Sequence[Any], offset: int, lag: int | None, now: float) -> Commit | None:
         if self._idle:

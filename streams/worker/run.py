@@ -15,6 +15,7 @@ from models.estimator import Estimator
 from state.market.stored import StoredMarket
 from state.storage.redis_store import Client, PartitionStore
 from streams.errors import UserError
+from streams.heap import keep_heap_small
 from streams.kafka.connection import producer
 from streams.kafka.follow import Batch, follow
 from streams.kafka.topic_checks import Findings, check_topics
@@ -26,7 +27,6 @@ from streams.worker.app import SpreadApp
 from streams.worker.assignment import Assignment
 from streams.worker.broker import PRODUCER_OPTIONS, KafkaBroker
 from streams.worker.health import Health
-from streams.worker.heap import keep_heap_small
 from streams.worker.metrics import Metrics
 from streams.worker.owner import OUTAGES, Services
 from streams.worker.reference_feed import ReferenceFeed

@@ -5,7 +5,7 @@ from itertools import count, repeat
 import psutil
 import pytest
 
-from streams.worker import heap
+from streams import heap
 
 MB = 2**20
 
