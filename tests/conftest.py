@@ -1,5 +1,6 @@
 """The servers that the stream tests share: embedded, unless TEST_KAFKA or TEST_REDIS names another."""
 
+import gc
 import os
 import socket
 import uuid
@@ -7,6 +8,7 @@ import uuid
 import pytest
 
 from streams.demo.servers import embedded_broker, embedded_redis
+from streams.heap import reuse_freed_pages
 
 
 def pytest_configure(config):
@@ -14,6 +16,13 @@ def pytest_configure(config):
     config.addinivalue_line("markers", "stream: uses a broker or Redis (added by itself, from the fixtures)")
     for variable in [name for name in os.environ if name.startswith("SPREADSTREAM_")]:
         del os.environ[variable]  # a developer's own deployment is never a test's target
+
+
+def pytest_collection_finish():
+    """Or each full collection of garbage would go through all that the tests have imported."""
+    reuse_freed_pages()
+    gc.freeze()
+    gc.set_threshold(50_000, 10, 10)
 
 
 @pytest.hookimpl(tryfirst=True)

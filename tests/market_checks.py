@@ -11,7 +11,7 @@ from models.days import to_day
 from models.market.curves import BY_TENOR, curves_of, issuer_sectors
 from models.market.market import new_market, step
 from models.market.marks import MARKED, marks
-from streams.batch.results import market_table, marks_table
+from streams.batch.results import curve_table, mark_rows, market_table
 
 _MARK_COLUMNS = dict.fromkeys(("issuer", "date", "last_traded"), pl.String) | dict.fromkeys(
     ("tenors", *MARKED), pl.List(pl.Float64)
@@ -59,7 +59,7 @@ def assert_market_follows(market_messages, marks_messages, spreads_messages, bon
         columns["treasury_day"] = [to_day(curve["treasury_date"]) for curve in curves]
         market = step(market, curves_of(day, [curve["issuer"] for curve in curves], sectors, columns))
         index += [(day, row) for row in market.index]
-        marked.append(marks_table(marks(market, settings, settings.mark_days), settings.tenors))
+        marked.append(curve_table([mark_rows(marks(market, settings, settings.mark_days))], settings.tenors))
     _assert_equal(market_messages, marks_messages, market_table(index), pl.concat(marked))
 
 

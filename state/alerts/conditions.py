@@ -4,6 +4,7 @@ A spread's error is normal on the scale of `to_log`, so in bp it is skewed upwar
 """
 
 import math
+from functools import lru_cache
 
 from models.arrays import Floats
 from models.log_spread import bp_per_log, to_log
@@ -91,10 +92,10 @@ class Widening:
         # Half must be left if rates moved as far as they may have.
         rise = max(rise, max(now.allowance, base.allowance) + rise / 2)
         # What the band has lost since was learnt, as when a longer bond first trades, and may be no move.
-        slope = bp_per_log(to_log(base.bp))
+        slope = _scale(base.bp)[1]
         learnt = (base.band**2 - base.deviation**2) / slope**2 - _in_log(now.band, now.bp) ** 2
         variance = (base.deviation / slope) ** 2 + max(learnt, _in_log(now.deviation, now.bp) ** 2)
-        return _positive(to_log(now.bp) - to_log(start + rise), math.sqrt(variance))
+        return _positive(_scale(now.bp)[0] - _scale(start + rise)[0], math.sqrt(variance))
 
     def _carried(self, spread: float, day: int, now: Point) -> float:
         return self._market.carry(spread, day, now.day) if self._market else spread
@@ -143,7 +144,7 @@ def band_deviation(spread_bp: Floats, lower_bp: Floats) -> Floats:
 
 
 def _exceeds(spread: Point, threshold: float) -> float:
-    return _positive(to_log(spread.bp) - to_log(threshold), _in_log(spread.deviation, spread.bp))
+    return _positive(_scale(spread.bp)[0] - _scale(threshold)[0], _in_log(spread.deviation, spread.bp))
 
 
 def _gap_exceeds(gap: Point, threshold: float) -> float:
@@ -152,7 +153,14 @@ def _gap_exceeds(gap: Point, threshold: float) -> float:
 
 
 def _in_log(deviation: float, spread: float) -> float:
-    return deviation / bp_per_log(to_log(spread))
+    return deviation / _scale(spread)[1]
+
+
+@lru_cache(maxsize=64)
+def _scale(spread: float) -> tuple[float, float]:
+    """Its logarithm, and the bp in a unit of that. A day asks for the same few, and numpy is slow on one."""
+    y = to_log(spread)
+    return float(y), float(bp_per_log(y))
 
 
 def _positive(mean: float, deviation: float) -> float:

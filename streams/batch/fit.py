@@ -22,7 +22,7 @@ from streams.batch.alerts import alerts_table
 from streams.batch.compiling import shared_compiling
 from streams.batch.market import MarketBook
 from streams.batch.pricing import PriceBook
-from streams.batch.results import market_table, marks_table, spreads_table
+from streams.batch.results import CurveFile, mark_rows, market_table, spread_rows
 from streams.errors import UserError
 from streams.layouts.bonds import read_bonds
 from streams.layouts.inputs import TradingDay, usable_days
@@ -105,8 +105,8 @@ def _fit(
     market = MarketBook(settings, bonds)
     with (
         trades,
-        TableWriter(out / f"spreads.{suffix}") as spreads,
-        TableWriter(out / f"marks.{suffix}") as marks,
+        CurveFile(out / f"spreads.{suffix}", settings.tenors) as spreads,
+        CurveFile(out / f"marks.{suffix}", settings.tenors) as marks,
     ):
         days = _estimated(
             usable_days(trades, bonds, treasury, max_age), engine.estimator, bonds, await_filter
@@ -115,11 +115,11 @@ def _fit(
             if book:
                 book.answer_before(found.day, market.market)
             engine.add(found)
-            spreads.write(spreads_table(found, settings.tenors))
+            spreads.add(spread_rows(found))
             tally.add(found, engine)
             if found.issuers:
                 market.add(found)
-                marks.write(marks_table(market.marks(), settings.tenors))
+                marks.add(mark_rows(market.marks()))
             if number % _DAYS_KEPT == 0:
                 engine.freeze(NO_DAY, found.day)
     tally.alerts += market.alerts

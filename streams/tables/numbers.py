@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Collection
 
+import numpy as np
 import polars as pl
 
 from streams.errors import UserError
@@ -64,20 +65,26 @@ def settle_decimal_mark(table: TextTable, below_1000: Collection[str]) -> str:
     doubt = None
     for batch in table.batches():
         for rows in (batch.head(_SAMPLE_ROWS), batch[_SAMPLE_ROWS:]):
-            small, large = {".": 0, ",": 0}, {".": 0, ",": 0}
-            for field in fields:
-                texts, votes = _undressed(rows[field]), small if field in below_1000 else large
-                either_way = texts.str.contains(_EITHER_WAY)
-                for mark in votes:
-                    only = texts.str.contains(_pattern(mark)) & ~texts.str.contains(_pattern(_other(mark)))
-                    if field in below_1000:
-                        only |= either_way & texts.str.contains(mark, literal=True)
-                    votes[mark] += int(only.sum())
-                if doubt is None and either_way.any():
-                    doubt = rows.filter(either_way).select("line", field).row(0)
-            votes = small if any(small.values()) else large
-            if any(votes.values()):
-                return "," if votes[","] > votes["."] else "."
+            if not (fields and len(rows)):
+                continue
+            texts = _undressed(pl.concat([rows[field] for field in fields]))
+            is_small = pl.Series(np.repeat([field in below_1000 for field in fields], len(rows)))
+            either_way, fits = (
+                texts.str.contains(_EITHER_WAY),
+                {m: texts.str.contains(_pattern(m)) for m in ".,"},
+            )
+            telling = {
+                mark: (fits[mark] & ~fits[_other(mark)])
+                | (is_small & either_way & texts.str.contains(mark, literal=True))
+                for mark in fits
+            }
+            for voters in is_small, ~is_small:
+                points, commas = (int((telling[mark] & voters).sum()) for mark in ".,")
+                if points or commas:
+                    return "," if commas > points else "."
+            if doubt is None and either_way.any():
+                column, row = divmod(either_way.arg_true()[0], len(rows))
+                doubt = rows["line"][row], rows[fields[column]][row]
         if table.header.separator in (",", None):
             return "."  # whoever uses a decimal comma separates cells with something else
     if doubt is not None:
