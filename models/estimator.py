@@ -38,6 +38,7 @@ class Estimator:
         self._tenors = np.array(settings.tenors, dtype=np.float64)
         self._on_the_run = settings.model == "paper" if settings.on_the_run is None else settings.on_the_run
         self._plain = settings.model == "paper" or settings.strict_universe
+        self.mids_stand_alone = settings.model != "paper"  # that fits an issuer's rates and spreads as one
         self._filter = filter_for(settings)
 
     def step(
@@ -56,9 +57,8 @@ class Estimator:
         `ready` is what `observe` gave for the same arguments, if that was done ahead.
         """
         observed, left_out = ready or self.observe(day, prints, bonds, treasury)
-        posteriors = self._posteriors(observed, previous)
-        if posteriors is not None:
-            return day_estimates(observed, posteriors, left_out, self._tenors, self.settings.recovery)
+        if found := self.estimate((observed, left_out), previous):
+            return found
 
         def culprits(seen: BondDays) -> list[Ints]:
             """The bond keys of the issuers that fail, found by halving a set that does."""
@@ -75,6 +75,14 @@ class Estimator:
         left_out[failed & (left_out == USED)] = NUMERICAL_FAILURE
         return replace(self.step(day, prints[~failed], bonds, treasury, previous), left_out=left_out)
 
+    def estimate(self, ready: Observed, previous: Callable[[str], State | None]) -> DayEstimates | None:
+        """The half of `step` that follows `observe`. None if the update of any issuer fails."""
+        observed, left_out = ready
+        posteriors = self._posteriors(observed, previous)
+        return posteriors and day_estimates(
+            observed, posteriors, left_out, self._tenors, self.settings.recovery
+        )
+
     def _posteriors(self, observed: BondDays, previous: Callable[[str], State | None]) -> Posteriors | None:
         """None if the update of any issuer fails."""
         if not observed.issuers:
@@ -88,9 +96,17 @@ class Estimator:
         return posteriors if np.isfinite(np.concatenate(posteriors.states)).all() else None
 
     def observe(
-        self, day: int, prints: Records, bonds: BondTable, treasury: DayCurves | TreasuryQuote
+        self,
+        day: int,
+        prints: Records,
+        bonds: BondTable,
+        treasury: DayCurves | TreasuryQuote,
+        known: Records | None = None,
     ) -> Observed:
-        """The half of `step` that comes before the filter: the bond-days, and a code for each print."""
+        """The half of `step` that comes before the filter: the bond-days, and a code for each print.
+
+        If `mids_stand_alone`, mids that are `known` from earlier calls can stand for their bonds' prints.
+        """
         return bond_days(
             int(day),
             prints,
@@ -99,7 +115,8 @@ class Estimator:
             strict=self.settings.strict_universe,
             on_the_run=self._on_the_run,
             plain=self._plain,
-            one_curve_per_issuer=self.settings.model == "paper",  # it fits rates and spreads as one
+            one_curve_per_issuer=not self.mids_stand_alone,
+            known=known,
         )
 
     def price(

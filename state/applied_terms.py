@@ -8,6 +8,7 @@ from models.arrays import Flags, Ints
 from models.bonds.bond import Bond
 from models.bonds.table import BondTable
 from models.compiled import kernel
+from state.known_mids import KnownMids
 from state.reference import Reference
 
 _INDEX = np.dtype(np.int32)
@@ -28,16 +29,21 @@ class AppliedTerms:
         self.bonds = bonds
         self.table = BondTable(bonds.values())
         self._index = {issuer: index for index, issuer in enumerate(self.table.issuers)}
-        self._issuer_of_row = np.append(self.table.issuer, len(self._index)).astype(_INDEX)  # -1: nobody's
-        self._issuers_by_day: dict[int, bytearray] = {}  # an _INDEX for each print
+        self.mids = KnownMids(len(self.table))
+        self._rows_by_day: dict[int, bytearray] = {}  # an _INDEX for each print
 
-    def places(self, day: int, keys: Ints, issuers: list[str]) -> Ints:
-        """Where those issuers' bonds lie in `keys`, the day's bonds so far, which only ever grow."""
-        known = self._issuers_by_day.setdefault(day, bytearray())
+    def rows_of(self, issuers: list[str]) -> Ints:
+        """In the table, of all these issuers' bonds."""
+        known = [self._index[issuer] for issuer in issuers if issuer in self._index]
+        return self.table.siblings(np.array(known, np.int64))[0]
+
+    def places(self, day: int, keys: Ints, rows: Ints) -> Ints:
+        """Where the bonds of those rows lie in `keys`, the day's bonds so far, which only ever grow."""
+        known = self._rows_by_day.setdefault(day, bytearray())
         if (count := len(known) // _INDEX.itemsize) < len(keys):
-            known += self._issuer_of_row[self.table.rows(keys[count:])].data
-        wanted = np.zeros(len(self._index) + 1, bool)
-        wanted[[self._index[issuer] for issuer in issuers if issuer in self._index]] = True
+            known += self.table.rows(keys[count:]).astype(_INDEX).data
+        wanted = np.zeros(len(self.table) + 1, bool)  # the last is for row -1, an unknown bond
+        wanted[rows] = True
         return _where_wanted(np.frombuffer(known, _INDEX), wanted)
 
     def foreign(self, keys: Ints, reference: Reference) -> Flags:
@@ -71,7 +77,8 @@ class AppliedTerms:
         return issuers, np.array(leaving, np.int64)
 
     def drop_through(self, floor: int) -> None:
-        self._issuers_by_day = {day: known for day, known in self._issuers_by_day.items() if day > floor}
+        self._rows_by_day = {day: known for day, known in self._rows_by_day.items() if day > floor}
+        self.mids.drop_through(floor)
 
     def _apply(self, changes: dict[int, Bond | None]) -> set[str]:
         bonds, issuers = dict(self.bonds), set()
@@ -92,10 +99,10 @@ class AppliedTerms:
 
 
 @kernel
-def _where_wanted(issuers: np.ndarray, wanted: Flags) -> Ints:
+def _where_wanted(rows: np.ndarray, wanted: Flags) -> Ints:
     """It runs over the whole day for each live print, and numpy takes five times as long."""
-    places, count = np.empty(len(issuers), np.int64), 0
-    for place in range(len(issuers)):
+    places, count = np.empty(len(rows), np.int64), 0
+    for place in range(len(rows)):
         places[count] = place
-        count += wanted[issuers[place]]
+        count += wanted[rows[place]]
     return places[:count]

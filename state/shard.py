@@ -1,6 +1,7 @@
 """The issuers of one partition: their prints, their curves, and what must be published when those change."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -9,6 +10,7 @@ import numpy as np
 from models.arrays import Flags, Ints, Records
 from models.days import NO_DAY
 from models.estimator import LEFT_OUT, NUMERICAL_FAILURE
+from models.prints.record import PRINT
 from models.prints.restating import run_starts
 from models.settings import ModelSettings
 from state.alerts.announcer import Announcer, Notice
@@ -151,7 +153,8 @@ class Shard:
             self._run(day, self.terms.table.issuers)
             self.terms.expect(self.ledger.rows(day)["bond"])
             if not self.treasury.get(day):  # its curves are not as they were, so its steps are unknown
-                self.doubt_curves(day, {issuer for issuer, _ in self._issuer_days(self.ledger.rows(day))})
+                rows = self.terms.table.rows(self.ledger.rows(day)["bond"])
+                self.doubt_curves(day, set(self._issuers(rows[rows >= 0])))
             if day > self.closed:
                 self._mark_prints(self.ledger.rows(day))
                 self._left_out.pop(day, None)  # in a backlog they may never have been counted
@@ -193,38 +196,58 @@ class Shard:
             steps = self.engine.steps.get(issuer, [])
             for notice in self.announcer.review(issuer, steps, self.closed, through):
                 day = notice.episode.day
-                self._outcome.alerts.append((notice, self.ledger.take(day, self._live(day, [issuer]))))
+                behind = self._live(day, self.terms.rows_of([issuer]))
+                self._outcome.alerts.append((notice, self.ledger.take(day, behind)))
 
     def _mark_prints(self, prints: Records) -> None:
-        for issuer, day in self._issuer_days(prints):
-            self._mark(issuer, day)
+        """Their bonds' mids must be made again, and their issuers run."""
+        for day, rows in self._rows_by_day(prints):
+            self.terms.mids.forget(day, rows)
+            for issuer in self._issuers(rows):
+                self._mark(issuer, day)
 
-    def _issuer_days(self, prints: Records) -> list[tuple[str, int]]:
-        if not len(prints):
-            return []
+    def _rows_by_day(self, prints: Records) -> Iterator[tuple[int, Ints]]:
+        """Each day of the prints, with the row of each one's bond if that has terms."""
+        if len(prints):
+            rows, days = self.terms.table.rows(prints["bond"]), prints["day"]
+            for day in np.unique(days[run_starts(days)[:-1]]).tolist():
+                yield day, rows[(days == day) & (rows >= 0)]
+
+    def _issuers(self, rows: Ints) -> list[str]:
         table = self.terms.table
-        rows = table.rows(prints["bond"])
-        known = rows >= 0
-        pairs = np.sort((table.issuer[rows[known]] << 32) + prints["day"][known])
-        distinct = pairs[run_starts(pairs)[:-1]].tolist()
-        return [(table.issuers[pair >> 32], pair & _FOREVER) for pair in distinct]
+        return [table.issuers[issuer] for issuer in np.bincount(table.issuer[rows]).nonzero()[0].tolist()]
 
     def _mark(self, issuer: str, day: int) -> None:
         if day < self.stale.get(issuer, _FOREVER):
             self.stale[issuer] = day
 
-    def _live(self, day: int, issuers: list[str]) -> Ints:
-        """The rows of those issuers' live prints."""
+    def _live(self, day: int, bonds: Ints) -> Ints:
+        """The ledger's rows of the live prints of these bonds, which are rows of the table."""
+        if not len(bonds):  # so that a compressed day stays so
+            return bonds
         rows = self.ledger.rows(day)
-        places = self.terms.places(day, rows["bond"], issuers)
+        places = self.terms.places(day, rows["bond"], bonds)
         live: Ints = places[rows["fate"][places] == LIVE]
         return live
 
+    def _prints(self, day: int, rows: Ints) -> Records:
+        return as_prints(self.ledger.take(day, rows)) if len(rows) else np.empty(0, PRINT)
+
     def _run(self, day: int, issuers: list[str]) -> dict[str, Step]:
-        treasury = self.treasury.get(day)
-        if not issuers or treasury is None or not len(rows := self._live(day, issuers)):
+        engine, table, mids, treasury = self.engine, self.terms.table, self.terms.mids, self.treasury.get(day)
+        if not issuers or treasury is None:
             return {}
-        found = self.engine.run(day, as_prints(self.ledger.take(day, rows)), self.terms.table, treasury)
+        known, unknown = mids.split(day, bonds := self.terms.rows_of(issuers))
+        if not len(rows := self._live(day, unknown)) + len(known):
+            return {}
+        ready = engine.estimator.observe(day, self._prints(day, rows), table, treasury, known)
+        if found := engine.estimator.estimate(ready, engine.state):
+            engine.add(found)
+            if engine.estimator.mids_stand_alone:
+                mids.learn(day, unknown, ready[0].mids)
+        else:  # every print of an issuer that fails must be reported
+            rows = self._live(day, bonds)
+            found = engine.run(day, self._prints(day, rows), table, treasury)
         if (passed_over := found.left_out > 0).any():
             self._note_left_out(day, rows[passed_over], found.left_out[passed_over])
         return {issuer: self.engine.steps[issuer][-1] for issuer in found.issuers}

@@ -21,6 +21,9 @@ from models.treasury.day_curves import CLOSE, EARLIER, DayCurves
 from models.treasury.quote import TreasuryQuote
 
 _LONGEST_SETTLEMENT_DAYS = 90  # under the least time that a usable bond has to run
+_FIGURES = ("price", "scatter", "one_sided", "time", "volume")  # as `mid_prices` gives them
+# All that a bond's prints say: its row, their count, the time of the latest, and those figures.
+MID = np.dtype([("row", "<i8"), ("prints", "<i8"), ("latest", "<i8"), *((name, "<f8") for name in _FIGURES)])
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +41,7 @@ class BondDays:
     issuer_time: Ints  # per issuer: that of its latest print, or NO_TIME
     issuer_curve: Ints  # per issuer: the number in `curves` of that print's curve
 
+    mids: Records
     rows: Ints  # in the BondTable
     terms: Records
     price: Floats  # the robust mid: clean, at the standard settlement
@@ -84,10 +88,12 @@ def bond_days(
     on_the_run: bool = False,
     plain: bool = False,
     one_curve_per_issuer: bool = False,
+    known: Records | None = None,
 ) -> tuple[BondDays, Ints]:
     """The observations, and for each print in the order given a code of `models.bonds.left_out`.
 
     With `one_curve_per_issuer`, all of an issuer's bonds are valued on the curve of its latest print.
+    Without it a mid rests on its own bond alone, so those already `known` can stand for their prints.
     """
     curves, rows = DayCurves.of(day, treasury), bonds.rows(prints["bond"])
     left_out = screen_bonds(bonds, rows, day, strict=strict, on_the_run=on_the_run, plain=plain)
@@ -96,12 +102,17 @@ def bond_days(
         used = np.flatnonzero(left_out == USED)
         # Stable, and quicker than argsort. Prints come nearly in order of time, which the mid sorts by.
         used = np.sort((bonds.rank[rows[used]] << 32) + used) & (2**32 - 1)
-        observed, verdicts = _reduce(
-            prints.take(used), rows[used], bonds, curves, plain, one_curve_per_issuer
-        )
+        mids = _mids(prints.take(used), rows[used], bonds, curves, plain, one_curve_per_issuer)
+        if known is not None and len(known):
+            mids = np.frombuffer(mids.tobytes() + known.tobytes(), MID)
+            mids = mids.take(bonds.rank[mids["row"]].argsort())
+        observed, verdicts = _valued(mids, bonds, curves, plain, one_curve_per_issuer)
         if not verdicts.any():
             return observed, left_out
-        left_out[used] = np.repeat(verdicts, observed.prints)
+        by_row = np.full(len(bonds), USED)
+        by_row[observed.rows] = verdicts
+        left_out[used] = by_row[rows[used]]
+        known = known if known is None else known[by_row[known["row"]] == USED]
 
 
 def _screen_prints(prints: Records, day: int, left_out: Ints) -> None:
@@ -112,26 +123,38 @@ def _screen_prints(prints: Records, day: int, left_out: Ints) -> None:
     left_out[(left_out == USED) & ~possible] = CODE["impossible settlement date"]
 
 
-def _reduce(
+def _mids(
     prints: Records, print_rows: Ints, bonds: BondTable, curves: DayCurves, plain: bool, per_issuer: bool
+) -> Records:
+    """A MID for each bond, of prints that are in order of issuer and bond. Their prices are overwritten."""
+    starts = run_starts(print_rows)
+    mids = np.empty(len(starts) - 1, MID)
+    if len(mids):
+        rows, latest = print_rows[starts[:-1]], np.maximum.reduceat(prints["time"], starts[:-1])
+        mids["row"], mids["prints"], mids["latest"] = rows, starts[1:] - starts[:-1], latest
+        if per_issuer:
+            first_bonds = run_starts(bonds.issuer[rows])
+            latest = np.repeat(np.maximum.reduceat(latest, first_bonds[:-1]), np.diff(first_bonds))
+        terms = bonds.terms.take(rows)
+        restate(prints, starts, terms, curves, curves.covering(latest), plain)
+        figures = mid_prices(prints, starts, (terms["maturity"] - curves.day) / DAYS_A_YEAR)
+        for name, values in zip(_FIGURES, figures, strict=True):
+            mids[name] = values
+    return mids
+
+
+def _valued(
+    mids: Records, bonds: BondTable, curves: DayCurves, plain: bool, per_issuer: bool
 ) -> tuple[BondDays, Ints]:
-    """Reduce prints that are grouped by bond. Also gives each bond a code, for what only its price shows."""
-    day, print_starts = curves.day, run_starts(print_rows)
-    rows, counts = print_rows[print_starts[:-1]], print_starts[1:] - print_starts[:-1]
+    """Also gives each bond a code, for what only its price shows."""
+    day, rows, latest, price = curves.day, mids["row"], mids["latest"], mids["price"]
     issuer = bonds.issuer[rows]
     starts = run_starts(issuer)
-
-    latest = np.maximum.reduceat(prints["time"], print_starts[:-1])
-    own_curve = curves.covering(latest)
     issuer_time = np.maximum.reduceat(latest, starts[:-1])
-    issuer_curve = curves.covering(issuer_time)
+    own_curve, issuer_curve = curves.covering(latest), curves.covering(issuer_time)
     curve = np.repeat(issuer_curve, np.diff(starts)) if per_issuer else own_curve
-    terms = bonds.terms.take(rows)
-    restate(prints, print_starts, terms, curves, curve, plain)
 
-    years = (terms["maturity"] - day) / DAYS_A_YEAR
-    price, scatter, one_sided, time, volume = mid_prices(prints, print_starts, years)
-    worst = to_worst(terms, price, day, plain=plain)
+    worst = to_worst(bonds.terms.take(rows), price, day, plain=plain)
     flows = discounted(payments(worst.terms, day), curves, curve)
     z, duration = z_spreads(flows, price)
 
@@ -145,17 +168,18 @@ def _reduce(
         tiers=curve_tiers(bonds, rows, starts, day),
         issuer_time=issuer_time,
         issuer_curve=issuer_curve,
+        mids=mids,
         rows=rows,
         terms=worst.terms,
         price=price,
         accrued=flows.accrued,
         z=z,
         duration=duration,
-        volume=volume,
-        prints=counts,
-        scatter=scatter,
-        one_sided=one_sided,
-        time=np.where(latest == NO_TIME, np.nan, time),
+        volume=mids["volume"],
+        prints=mids["prints"],
+        scatter=mids["scatter"],
+        one_sided=mids["one_sided"],
+        time=np.where(latest == NO_TIME, np.nan, mids["time"]),
         rate_move=np.where(own_curve == CLOSE, curves.close_move(duration), 0.0),
         rate_age=curves.ages(latest, own_curve),
         call_doubt=np.zeros(len(rows)) if plain else worst.doubt,
