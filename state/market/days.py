@@ -21,7 +21,7 @@ from state.storage.encoding import pack
 from state.storage.redis_store import Changes
 
 Read = Callable[[int, str], Awaitable[bytes | None]]  # a field of a partition's hash of days
-_OPEN_SECONDS = 2.0  # between writes of an open day
+_OPEN_SECONDS = 2.0  # between writes of an open day. All partitions keep one beat, so the market runs once.
 _SPARE_DAYS = 30  # kept behind the market's window, in case Redis loses the market's last writes
 _DAYS_AHEAD = 40  # read at a time, in a backlog
 _OPEN_DAYS = 3
@@ -57,7 +57,7 @@ class DayWriter:
                 self._changed.update(shard.ledger.days(), contents.digests)
             self._table, self._sectors = shard.terms.table, sectors
         due = {day for day in self._changed if day <= shard.closed}
-        if due != self._changed and now - self._open_written_at >= _OPEN_SECONDS:
+        if due != self._changed and now // _OPEN_SECONDS != self._open_written_at // _OPEN_SECONDS:
             due, self._open_written_at = set(self._changed), now
         self._changed -= due
         changes: Changes = {}
