@@ -91,9 +91,9 @@ def stray_moves(seed, issuers=200):
         for name, n, prints in zip(clean.issuers, clean.bonds, clean.prints, strict=True)
         if n >= 5 and prints >= 20
     ]
-    marks = clean.marks[clean.starts[[clean.issuers.index(name) for name in liquid]]]
+    traded = clean.traded[clean.starts[[clean.issuers.index(name) for name in liquid]]]
     strays = last.prints[: len(liquid)].copy()
-    strays["bond"], strays["price"], strays["quantity"] = marks["bond"], marks["price"] - 10, 1e6
+    strays["bond"], strays["price"], strays["quantity"] = traded["bond"], traded["price"] - 10, 1e6
     strays["time"], strays["counterparty"] = last.prints["time"].max(), DEALER
     among, alone = (
         five_year(run.peek(last, np.concatenate([last.prints, strays]))),

@@ -72,8 +72,10 @@ def histories(folder, settings):
         for today in usable_days(trades, bonds, treasury, settings.treasury_max_age_days):
             for issuer in engine.run(today.day, today.prints, bonds, today.treasury).issuers:
                 step = engine.steps[issuer][-1]
-                marks = step.marks[bonds.terms["maturity"][bonds.rows(step.marks["bond"])] > today.day + 365]
-                found[issuer].spreads[today.day] = dict(marks[["bond", "z_bp"]].tolist())
+                traded = step.traded[
+                    bonds.terms["maturity"][bonds.rows(step.traded["bond"])] > today.day + 365
+                ]
+                found[issuer].spreads[today.day] = dict(traded[["bond", "z_bp"]].tolist())
                 found[issuer].events += events_on(today.day, step.alerts)
     return found
 

@@ -9,12 +9,14 @@ from models.filter import Posteriors, State
 from models.prints.bond_days import BondDays
 from models.treasury.quote import TreasuryQuote
 
-MARK = np.dtype([("bond", "<i8"), ("price", "<f8"), ("z_bp", "<f8"), ("volume", "<f8"), ("prints", "<i8")])
+TRADED_BOND = np.dtype(
+    [("bond", "<i8"), ("price", "<f8"), ("z_bp", "<f8"), ("volume", "<f8"), ("prints", "<i8")]
+)
 
 
 @dataclass(frozen=True, slots=True)
 class DayEstimates:
-    """Row i is issuer i, and a column is a tenor. NaN marks what is undefined."""
+    """Row i is issuer i, and a column is a tenor. NaN traded what is undefined."""
 
     day: int
     issuers: list[str]  # sorted: those with a usable print and a finite state
@@ -36,8 +38,8 @@ class DayEstimates:
     rate_age: Floats  # of the stalest Treasury curve behind it, as in `BondDays`
     log_evidence: Floats
 
-    starts: Ints  # issuer i owns marks[starts[i]:starts[i + 1]]
-    marks: Records  # a MARK for each bond used
+    starts: Ints  # issuer i owns traded[starts[i]:starts[i + 1]]
+    traded: Records  # a TRADED_BOND for each bond used
     left_out: Ints  # a code of models.bonds.left_out for each print, in the order given
 
 
@@ -59,12 +61,12 @@ def day_estimates(
         shortest, longest = (end.reduceat(years, first_bonds)[:, None] for end in (np.minimum, np.maximum))
         extrapolated = (tenors < shortest) | (tenors > longest)
 
-    marks = np.empty(len(observed.rows), dtype=MARK)
-    marks["bond"] = observed.terms["key"]
-    marks["price"] = observed.price
-    marks["z_bp"] = observed.z * 1e4
-    marks["volume"] = observed.volume
-    marks["prints"] = observed.prints
+    traded = np.empty(len(observed.rows), dtype=TRADED_BOND)
+    traded["bond"] = observed.terms["key"]
+    traded["price"] = observed.price
+    traded["z_bp"] = observed.z * 1e4
+    traded["volume"] = observed.volume
+    traded["prints"] = observed.prints
     return DayEstimates(
         day=observed.day,
         issuers=observed.issuers,
@@ -84,6 +86,6 @@ def day_estimates(
         rate_age=np.maximum.reduceat(observed.rate_age, first_bonds),
         log_evidence=posteriors.log_evidence,
         starts=observed.starts,
-        marks=marks,
+        traded=traded,
         left_out=left_out,
     )

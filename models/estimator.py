@@ -13,7 +13,7 @@ from models.bonds.eligibility import screen_bonds
 from models.bonds.left_out import LEFT_OUT, NUMERICAL_FAILURE, USED
 from models.bonds.table import BondTable
 from models.bonds.z_spread import z_spreads
-from models.day_estimates import MARK, DayEstimates, day_estimates
+from models.day_estimates import TRADED_BOND, DayEstimates, day_estimates
 from models.days import NO_DAY, to_day
 from models.filter import Carry, Filter, Posteriors, Prices, State
 from models.prints.bond_days import BondDays, bond_days
@@ -24,7 +24,7 @@ from models.treasury.day_curves import DayCurves
 from models.treasury.history import TreasuryHistory
 from models.treasury.quote import TreasuryQuote
 
-__all__ = ["LEFT_OUT", "MARK", "NUMERICAL_FAILURE", "DayEstimates", "Estimator", "Observed"]
+__all__ = ["LEFT_OUT", "NUMERICAL_FAILURE", "TRADED_BOND", "DayEstimates", "Estimator", "Observed"]
 
 Observed = tuple[BondDays, Ints]
 _NO_BOND = -1  # a key that no CUSIP has
@@ -78,10 +78,9 @@ class Estimator:
     def estimate(self, ready: Observed, previous: Callable[[str], State | None]) -> DayEstimates | None:
         """The half of `step` that follows `observe`. None if the update of any issuer fails."""
         observed, left_out = ready
-        posteriors = self._posteriors(observed, previous)
-        return posteriors and day_estimates(
-            observed, posteriors, left_out, self._tenors, self.settings.recovery
-        )
+        if (posteriors := self._posteriors(observed, previous)) is None:
+            return None
+        return day_estimates(observed, posteriors, left_out, self._tenors, self.settings.recovery)
 
     def _posteriors(self, observed: BondDays, previous: Callable[[str], State | None]) -> Posteriors | None:
         """None if the update of any issuer fails."""

@@ -7,6 +7,8 @@ from models.compiled import routine
 
 _Degrees = TypeVar("_Degrees", float, Floats)
 
+HALF_BAND = 1.96  # deviations of a normal error
+
 # Fisher's expansion about the normal quantile z, in powers of 1 / ν (Abramowitz and Stegun 26.7.5).
 _Z = 1.959963984540054
 _G1 = (_Z**3 + _Z) / 4

@@ -18,7 +18,7 @@ from state.alerts.settings import AlertSettings
 from state.inherited_alerts import InheritedAlerts
 from state.step import CURVE_ROWS, Step
 
-_WHOLE_STEPS = 8  # few prints come more than a week late
+_WHOLE_STEPS = 5  # few prints come more than a week late
 
 
 class Engine:
@@ -51,14 +51,15 @@ class Engine:
         readings = self.watch.readings(found, _trading_day(day))
         columns = zip(
             found.issuers, found.treasury, found.prints.tolist(), found.bonds.tolist(), _curve_bytes(found),
-            _mark_bytes(found), found.states, readings, found.tier.tolist(), found.time.tolist(), strict=True,
+            _traded_bytes(found), found.states, readings, found.tier.tolist(), found.time.tolist(),
+            strict=True,
         )  # fmt: skip
-        for issuer, quote, count, traded, curve, marks, state, reading, tier, time in columns:
+        for issuer, quote, count, bonds, curve, traded, state, reading, tier, time in columns:
             steps = self.steps.setdefault(issuer, [])
             alerts = self.watch.step(issuer, steps[-1].alerts if steps else EMPTY, reading)
             if day <= self.inherited.through:
                 alerts = self.inherited.impose(issuer, day, count, alerts)
-            steps.append(Step(day, quote, count, traded, curve, marks, state, alerts, tier, time))
+            steps.append(Step(day, quote, count, bonds, curve, traded, state, alerts, tier, time))
             if len(steps) > _WHOLE_STEPS + 1 and (old := steps[-_WHOLE_STEPS - 1]).is_whole:
                 steps[-_WHOLE_STEPS - 1] = old.thinned()
 
@@ -111,6 +112,6 @@ def _curve_bytes(found: DayEstimates) -> list[bytes]:
     return [curve.tobytes() for curve in curves]
 
 
-def _mark_bytes(found: DayEstimates) -> list[bytes]:
-    marks = found.marks.tobytes()
-    return [marks[start:end] for start, end in pairwise((found.starts * found.marks.itemsize).tolist())]
+def _traded_bytes(found: DayEstimates) -> list[bytes]:
+    traded = found.traded.tobytes()
+    return [traded[start:end] for start, end in pairwise((found.starts * found.traded.itemsize).tolist())]

@@ -14,7 +14,6 @@ from state.entries import CANCEL, CANCELLED, ENTRY, LIVE, MOVED, NAMED_DAY, as_p
 from state.key_table import ABSENT, KeyTable
 
 PAGE = 128  # rows that are stored together
-_PLAIN_DAYS = 3  # the newest closed days, which most late prints touch
 _POSITION = ["partition", "offset", "item"]
 _ROW = 2**32  # a place is day * _ROW + row
 _NOTHING = np.empty(0, ENTRY)
@@ -115,8 +114,8 @@ class Ledger:
         self._places.remove_below((floor + 1) * _ROW)
 
     def compress(self, closed: int) -> None:
-        """Save memory on the older closed days, if unused since the last call. Any use expands one again."""
-        for day in [day for day in self.days() if day <= closed][:-_PLAIN_DAYS]:
+        """Save memory on earlier days, if unused since the last call. Any use expands one again."""
+        for day in [day for day in self.days() if day < closed]:
             self._days[day].compress_if_unused()
 
     def expire_cancels(self, floor: int, newest: int) -> Records:

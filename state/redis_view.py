@@ -95,7 +95,7 @@ def _quotes(
         day = max(carried.day, treasury.day)
         carry = Carry(np.full(count, carried.move), np.full(count, carried.variance))
     prices, fair_z, curve_z = estimator.quotes(step.state, table, np.arange(count), day, treasury, carry)
-    traded = {int(record["bond"]): record for record in step.marks if day == step.day}
+    traded = {int(record["bond"]): record for record in step.traded if day == step.day}
     quotes = []
     for row in np.flatnonzero(np.isfinite(prices.price)).tolist():
         bond = table.bonds[row]

@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 
 from models.arrays import Floats, Records
-from models.estimator import MARK
+from models.estimator import TRADED_BOND
 from models.filter import State
 from models.treasury.quote import TreasuryQuote
 from state.alerts.episodes import EMPTY, Memory
@@ -24,7 +24,7 @@ class Step(msgspec.Struct, frozen=True, gc=False):
     prints: int
     bonds: int
     curve_bytes: bytes
-    mark_bytes: bytes
+    traded_bytes: bytes
     state: State
     alerts: Memory
     tier: int  # the seniority that the curve describes
@@ -41,9 +41,9 @@ class Step(msgspec.Struct, frozen=True, gc=False):
         return row
 
     @property
-    def marks(self) -> Records:
+    def traded(self) -> Records:
         """The bonds that traded."""
-        return np.frombuffer(self.mark_bytes, MARK)
+        return np.frombuffer(self.traded_bytes, TRADED_BOND)
 
     @property
     def is_whole(self) -> bool:

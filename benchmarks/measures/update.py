@@ -47,7 +47,7 @@ class _LastDay:
 
     def prints_of(self, issuer: int) -> Records:
         """Checks that by themselves they give the curve and band of the whole day's call."""
-        prints: Records = self.prints[np.isin(self.prints["bond"], self._marks(issuer)["bond"])]
+        prints: Records = self.prints[np.isin(self.prints["bond"], self._traded(issuer)["bond"])]
         alone = self.step(prints)
         require_count("prints used", int(alone.prints.sum()), int(self.found.prints[issuer]))
         same = np.array_equal(alone.upper_bp[0], self.found.upper_bp[issuer], equal_nan=True)
@@ -57,16 +57,16 @@ class _LastDay:
     def quantlib_seconds(self, issuers: list[int]) -> float:
         """The mean over the issuers."""
         seconds, misses = [], []
-        for marks in map(self._marks, issuers):
-            bonds = [self._table.bonds[row] for row in self._table.rows(marks["bond"])]
-            curve = FittedCurve(self._curves.day, bonds, marks["price"].tolist())
+        for traded in map(self._traded, issuers):
+            bonds = [self._table.bonds[row] for row in self._table.rows(traded["bond"])]
+            curve = FittedCurve(self._curves.day, bonds, traded["price"].tolist())
             seconds.append(_cpu_seconds(partial(curve.fit, self._estimator.settings.tenors)))
             misses.append(curve.median_miss())
         require(median(misses) < _WORST_MISS_POINTS, f"QuantLib misses prices by {median(misses):.1f} points")
         return mean(seconds)
 
-    def _marks(self, issuer: int) -> Records:
-        return self.found.marks[self.found.starts[issuer] : self.found.starts[issuer + 1]]
+    def _traded(self, issuer: int) -> Records:
+        return self.found.traded[self.found.starts[issuer] : self.found.starts[issuer + 1]]
 
 
 def measure(bench: Bench) -> list[Row]:

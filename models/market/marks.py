@@ -10,9 +10,9 @@ from models.day_estimates import default_probability
 from models.log_spread import to_bp, to_log
 from models.market.market import Market, carry, tenor_shares
 from models.settings import ModelSettings
+from models.student_t import HALF_BAND
 
 MARKED = ("spread_bp", "lower_bp", "upper_bp", "risk", "default_probability")
-_BAND = 1.96
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,7 +32,7 @@ def marks(market: Market, settings: ModelSettings, mark_days: int) -> Marks:
     )
     rows, tenors = np.array(quiet, np.int64), np.array(settings.tenors, np.float64)
     last, carried = market.curves[rows], carry(market, rows, market.day)
-    move, reach = np.outer(carried.move, tenor_shares(market)), _BAND * np.sqrt(carried.variance)[:, None]
+    move, reach = np.outer(carried.move, tenor_shares(market)), HALF_BAND * np.sqrt(carried.variance)[:, None]
     y = to_log(last["spread_bp"])
     spread = to_bp(y + move)
     lower = to_bp(y + move - np.hypot(y - to_log(last["lower_bp"]), reach))

@@ -8,11 +8,11 @@ from functools import lru_cache
 
 from models.arrays import Floats
 from models.log_spread import bp_per_log, to_log
+from models.student_t import HALF_BAND
 from state.alerts.market_levels import MarketLevels
 from state.alerts.memory import Episode, Point, Trace
 from state.alerts.settings import Rule
 
-HALF_BAND = 1.96  # deviations
 _CREEP = 0.25  # a slow rise by this share of the announced spread escalates a widening
 
 

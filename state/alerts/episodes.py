@@ -13,7 +13,8 @@ from msgspec.structs import replace
 
 from models.calendar import trading_days_between
 from models.day_estimates import DayEstimates
-from state.alerts.conditions import HALF_BAND, Crossing, Widening, band_deviation
+from models.student_t import HALF_BAND
+from state.alerts.conditions import Crossing, Widening, band_deviation
 from state.alerts.market_levels import MarketLevels
 from state.alerts.memory import Episode, Memory, Point, Trace
 from state.alerts.settings import AlertSettings, Rule, Scope

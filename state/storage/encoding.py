@@ -37,15 +37,15 @@ _step_decoder = msgspec.msgpack.Decoder(
 
 def encode_step(step: Step) -> bytes:
     return pack((
-        step.day, step.treasury, step.prints, step.bonds, step.curve_bytes, step.mark_bytes,
+        step.day, step.treasury, step.prints, step.bonds, step.curve_bytes, step.traded_bytes,
         step.state.tobytes(), step.alerts, step.tier, step.time,
     ))  # fmt: skip
 
 
 def decode_step(data: bytes) -> Step:
-    day, treasury, prints, bonds, curve, marks, state, alerts, tier, time = _step_decoder.decode(data)
+    day, treasury, prints, bonds, curve, traded, state, alerts, tier, time = _step_decoder.decode(data)
     return Step(
-        day, treasury, prints, bonds, curve, marks, np.frombuffer(state, "<f8").copy(), alerts, tier, time
+        day, treasury, prints, bonds, curve, traded, np.frombuffer(state, "<f8").copy(), alerts, tier, time
     )
 
 

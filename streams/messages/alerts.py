@@ -9,7 +9,7 @@ import orjson
 
 from models.arrays import Records
 from models.bonds.bond import Bond
-from models.day_estimates import MARK
+from models.day_estimates import TRADED_BOND
 from models.days import NO_DAY, iso, to_day
 from models.prints.record import NO_TIME
 from state.alerts.announcer import Notice
@@ -74,8 +74,8 @@ def alert_message(
 ) -> bytes:
     """`rule` is None if it has been taken out of the settings, which retracts its alerts."""
     episode, step = notice.episode, notice.step
-    marks = step.marks if isinstance(step, Step) and step.day == episode.day else np.empty(0, MARK)
-    marks = marks[np.argsort(-marks["volume"], kind="stable")[:MAX_BONDS]]
+    traded = step.traded if isinstance(step, Step) and step.day == episode.day else np.empty(0, TRADED_BOND)
+    traded = traded[np.argsort(-traded["volume"], kind="stable")[:MAX_BONDS]]
     latest = prints[np.argsort(-prints["time"], kind="stable")[: MAX_PRINTS if step else 0]]
     return orjson.dumps({
         "schema": 1, "id": episode.id, "issuer": notice.issuer, "date": iso(episode.day),
@@ -85,11 +85,11 @@ def alert_message(
         "opened": iso(episode.opened), "provisional": provisional, "summary": _summary(notice, rule),
         "bonds": [
             {
-                "cusip": bonds[int(mark["bond"])].cusip, "price": float(mark["price"]),
-                "z_bp": float(mark["z_bp"]), "prints": int(mark["prints"]), "volume": float(mark["volume"]),
+                "cusip": bonds[int(bond_day["bond"])].cusip, "price": float(bond_day["price"]),
+                "z_bp": float(bond_day["z_bp"]), "prints": int(bond_day["prints"]), "volume": float(bond_day["volume"]),
             }
-            for mark in marks
-            if int(mark["bond"]) in bonds
+            for bond_day in traded
+            if int(bond_day["bond"]) in bonds
         ],
         "prints": [
             {

@@ -59,7 +59,8 @@ class Estimate:
         for value in ahead:
             with suppress(ValueError):  # it is rejected in its turn
                 self._read_receipt(read_batch(value))
-        self._heard_at = self._compress_at = self._taken_at = now  # the first: when curves last went out
+        self._heard_at = now  # when curves were last brought up to date, or a day closed
+        self._taken_at = self._compress_at = now
 
     def status(self) -> dict[str, Any]:
         days = {
@@ -74,7 +75,7 @@ class Estimate:
 
         Each late print runs its issuer's later days again, so days cost far less together than one by one.
         """
-        if now - self._taken_at >= _LONGEST_SILENCE:
+        if now - self._taken_at >= _LONGEST_SILENCE or self._is_refresh_due(now):
             return False
         for record in reversed(records):
             with suppress(ValueError):  # it is rejected in its turn
@@ -89,7 +90,7 @@ class Estimate:
         shard.follow(self._reference)  # a new day needs its Treasury curve
         behind = (lag or 0) > _BACKLOG or any(source.behind for source in watermarks.sources)
         closed = max(shard.closed, watermarks.closed(now), self._closed_by_clock(now))
-        provisional = not behind or (closed == shard.closed and now - self._heard_at >= self._silence())
+        provisional = not behind or (closed == shard.closed and self._is_refresh_due(now))
         self._taken_at = now
         if provisional or closed > shard.closed:
             self._heard_at = now
@@ -118,10 +119,10 @@ class Estimate:
         outcome = self._collect(commit, now)
         return commit.changes, outcome.closed_days.get(day, {})
 
-    def _silence(self) -> float:
+    def _is_refresh_due(self, now: float) -> bool:
         ledger, closed = self.shard.ledger, self.shard.closed
         open_prints = sum(len(ledger.rows(day)) for day in ledger.days() if day > closed)
-        return max(_LONGEST_SILENCE, open_prints / _REFRESHED_A_SECOND)
+        return now - self._heard_at >= max(_LONGEST_SILENCE, open_prints / _REFRESHED_A_SECOND)
 
     def _collect(self, commit: Commit, now: float) -> Outcome:
         """Turn all that has happened in the shard into messages and writes."""

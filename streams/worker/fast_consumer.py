@@ -71,6 +71,12 @@ class _BarePrints(OrderedDict[Any, Any]):
         super().__setitem__(key, answer)
 
 
+def _unpacked(batches: list[list[Any]], start: int) -> list[Any]:
+    """The broker sends whole batches, so the first may begin before `start`."""
+    records = list(itertools.chain.from_iterable(batches))
+    return records[bisect_left(records, start, key=attrgetter("offset")) :]
+
+
 class _Thread(AIOKafkaConsumerThread):
     """Faust runs the Kafka client in a thread of its own, so that heartbeats outlast a long computation."""
 
@@ -150,9 +156,7 @@ class _Thread(AIOKafkaConsumerThread):
         except NoOffsetForPartitionError:  # from before the owner's seek
             return {}
         for key in fetched.keys() & prints:
-            records = list(itertools.chain.from_iterable(fetched[key]))
-            start = self.positions.get(key, 0)  # the broker sends whole batches, which may begin before it
-            fetched[key] = records[bisect_left(records, start, key=attrgetter("offset")) :]
+            fetched[key] = _unpacked(fetched[key], self.positions.get(key, 0))
         if arrived := sum(len(fetched.get(key, ())) for key in prints):
             self._pace.note(now := time.monotonic(), arrived)
             if self._pace.rest_until > now:

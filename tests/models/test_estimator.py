@@ -39,8 +39,8 @@ def test_counts_and_marks_describe_the_bonds_that_were_used():
         [2, 1],
         [0, 2, 3],
     )
-    assert result.marks["z_bp"] == pytest.approx(150)
-    assert result.marks["volume"] == pytest.approx(3e6)
+    assert result.traded["z_bp"] == pytest.approx(150)
+    assert result.traded["volume"] == pytest.approx(3e6)
 
 
 @pytest.mark.parametrize(

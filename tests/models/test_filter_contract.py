@@ -38,8 +38,8 @@ def follow(model, spreads_bp):
 
 def bits(result, issuer):
     i = result.issuers.index(issuer)
-    marks = result.marks[result.starts[i] : result.starts[i + 1]]
-    return [np.asarray(getattr(result, name)[i]).tobytes() for name in PER_ISSUER] + [marks.tobytes()]
+    traded = result.traded[result.starts[i] : result.starts[i + 1]]
+    return [np.asarray(getattr(result, name)[i]).tobytes() for name in PER_ISSUER] + [traded.tobytes()]
 
 
 def busy_market(rng, day):

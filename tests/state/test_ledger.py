@@ -76,7 +76,7 @@ def test_compressed_days_are_smaller_and_still_take_prints_and_cancels():
     for entries in prints, entry(100 * MONDAY, TUESDAY, CANCEL), late, prints[:150]:
         assert compressed.post(entries.copy()).duplicates == plain.post(entries.copy()).duplicates
         compressed.compress(days[-1])
-        assert compressed.nbytes > 0.6 * plain.nbytes or len(entries) <= 150, "days in use stay as they are"
+        assert (compressed.nbytes == plain.nbytes) == (entries is prints)  # days just used stay as they are
         compressed.compress(days[-1])
         assert compressed.nbytes < 0.6 * plain.nbytes
     for day in days:

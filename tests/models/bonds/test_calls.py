@@ -97,7 +97,7 @@ def test_bonds_priced_to_an_early_date_give_that_spread_and_are_priced_back(coup
         for year in years
     ]
     found, fair = estimate(bonds, trades)
-    assert found.marks["z_bp"] == pytest.approx(150)
+    assert found.traded["z_bp"] == pytest.approx(150)
     assert found.lower_bp < 150 < found.upper_bp
     assert fair.price == pytest.approx(prints_of(trades)["price"], abs=0.5)
 

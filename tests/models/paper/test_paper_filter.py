@@ -70,7 +70,7 @@ def test_the_bands_hold_95_percent_of_draws_from_the_posterior():
     assert spreads.std() == pytest.approx(day.move_sd_bp[0, 3], rel=0.03)
 
     x, _, weights = design()
-    prices = estimator().price([day.states[0]], TABLE, TABLE.rows(day.marks["bond"][:1]), DAY, quote())
+    prices = estimator().price([day.states[0]], TABLE, TABLE.rows(day.traded["bond"][:1]), DAY, quote())
     errors = (free - rest[:4]) @ x[0] + sigma[:, 0] * rng.normal(size=draws) / np.sqrt(weights[0])
     assert np.mean(np.abs(errors) < prices.upper - prices.price) == pytest.approx(0.95, abs=0.004)
 

@@ -169,8 +169,12 @@ def test_the_short_cut_for_iso_timestamps_agrees_with_the_standard_library():
     for _ in range(3000):
         moment = datetime(2000, 1, 1) + timedelta(seconds=rng.randrange(30 * 365 * 86_400))
         text = moment.isoformat() + rng.choice(["", "Z", ".25Z", "-04:00", "+05:30", ".123456-0500"])
-        place = rng.randrange(19)
-        texts.append(text if len(texts) < 100 else f"{text[:place]}{rng.choice('01239x')}{text[place + 1 :]}")
+        place = rng.randrange(len(text))
+        texts.append(
+            text
+            if len(texts) < 100
+            else f"{text[:place]}{rng.choice([*'01239x:-.Zé', ''])}{text[place + 1 :]}"
+        )
     read = dict(zip(texts, iso_seconds(pl.Series(texts)), strict=True))
     assert None not in map(read.get, texts[:100])
     for text, seconds in read.items():

@@ -133,3 +133,20 @@ def test_a_waiting_print_still_holds_the_window_while_its_partition_is_replayed(
     pipeline.reference.put_bond(BONDS[0])
     pipeline.run()
     assert standing(pipeline.out["spreads"])["ACME", "2024-03-04"]["prints"] == 3
+
+
+@pytest.mark.parametrize(("open_prints", "silent"), [(4, 5), (16, 8)])
+def test_in_a_backlog_open_curves_wait_for_a_silence_that_grows_with_the_day(
+    monkeypatch, open_prints, silent
+):
+    monkeypatch.setattr("streams.worker.estimate._REFRESHED_A_SECOND", 2)
+    pipeline = Pipeline(BONDS, CURVES, partitions=1)
+    today = [trade("ACME04", DAYS[1]) for _ in range(open_prints)]
+    pipeline.step(("batches", 0))
+    pipeline.now += 60
+    pipeline.send(trades("ACME", DAYS[0]) + today, *[b"[]"] * 2100)
+    pipeline.step(("prints", 0), 1)
+    for seconds, new in (0, [("ACME", 0, "final")]), (silent - 0.5, []), (1, [("ACME", 1, "provisional")]):
+        pipeline.now += seconds
+        pipeline.step(("batches", 0))
+        assert said(pipeline.out.pop("spreads", [])) == new

@@ -1,15 +1,19 @@
 """The private hooks of Faust that the fast path stands on. A new release of Faust may move them."""
 
 import inspect
+import struct
+from types import SimpleNamespace
 
 import faust
 import pytest
-from aiokafka.consumer.fetcher import Fetcher, FetchResult, PartitionRecords
+from aiokafka.consumer.fetcher import READ_COMMITTED, Fetcher, FetchResult, PartitionRecords
+from aiokafka.record.default_records import DefaultRecordBatchBuilder
+from aiokafka.record.memory_records import MemoryRecords
 from faust.tables.recovery import Recovery
 from faust.transport.drivers.aiokafka import AIOKafkaConsumerThread, Consumer
 
 from streams.worker.app import SpreadApp
-from streams.worker.fast_consumer import FastConsumer, _Thread
+from streams.worker.fast_consumer import FastConsumer, _BarePrints, _Thread, _unpacked
 from streams.worker.fetch import Delivery, Fetch, Pace, Partition
 
 HOOKS = [
@@ -70,3 +74,32 @@ def test_only_a_steady_trickle_is_left_to_gather(per_second, rests):
         pace.note(now := now + wait, round(wait * per_second))
         rested.append(pace.rest_until > now)
     assert set(rested[20:]) == {rests}
+
+
+def record_batch(offset, values, producer=-1, control=False):
+    builder = DefaultRecordBatchBuilder(2, 0, producer >= 0, producer, 0, 0, 2**20)
+    for place, value in enumerate(values):
+        builder.append(place, 0, struct.pack(">HH", 0, 0) if control else None, value, [])  # an abort's key
+    batch = bytearray(builder.build())
+    batch[:8] = offset.to_bytes(8)
+    batch[22] |= 0x20 * control  # the low byte of the attributes
+    return batch
+
+
+def test_whole_batches_still_leave_out_an_aborted_transaction_and_its_marker():
+    batches = (
+        record_batch(0, [b"a", b"b"]) + record_batch(2, [b"aborted"], producer=7)
+        + record_batch(3, [b""], producer=7, control=True) + record_batch(4, [b"c"], producer=7)
+    )  # fmt: skip
+    key = Partition("p.prints", 0)
+    reader = PartitionRecords(
+        key, MemoryRecords(bytes(batches)), [(7, 2)], 0, None, None, False, READ_COMMITTED
+    )
+    _BarePrints()[key] = FetchResult(key, assignment=None, partition_records=reader, backoff=0)
+    assert [[(r.offset, r.value) for r in whole] for whole in reader] == [[(0, b"a"), (1, b"b")], [(4, b"c")]]
+    assert reader.next_fetch_offset == 5
+
+
+def test_a_fetch_that_starts_within_a_batch_leaves_out_what_lies_before():
+    wholes = [[SimpleNamespace(offset=offset) for offset in batch] for batch in ((3, 4, 6), (7,))]
+    assert [record.offset for record in _unpacked(wholes, 5)] == [6, 7]
