@@ -85,11 +85,11 @@ def alert_message(
         "opened": iso(episode.opened), "provisional": provisional, "summary": _summary(notice, rule),
         "bonds": [
             {
-                "cusip": bonds[int(bond_day["bond"])].cusip, "price": float(bond_day["price"]),
-                "z_bp": float(bond_day["z_bp"]), "prints": int(bond_day["prints"]), "volume": float(bond_day["volume"]),
+                "cusip": bonds[int(bond["bond"])].cusip, "price": float(bond["price"]),
+                "z_bp": float(bond["z_bp"]), "prints": int(bond["prints"]), "volume": float(bond["volume"]),
             }
-            for bond_day in traded
-            if int(bond_day["bond"]) in bonds
+            for bond in traded
+            if int(bond["bond"]) in bonds
         ],
         "prints": [
             {

@@ -63,11 +63,10 @@ def simulate(seed, faults, model="spread", kinds=EVERY_FAULT):
 
 @contextmanager
 def _in_miniature():
-    """So that this small market has backlogs, thinned steps and compressed days."""
+    """So that this small market has backlogs and thinned steps."""
     with (
         patch("streams.worker.route.BACKLOG", 3),
         patch("state.engine._WHOLE_STEPS", 2),
-        patch("state.ledger._PLAIN_DAYS", 1),
     ):
         yield
 

@@ -22,6 +22,7 @@ from streams.messages.treasury import treasury_message
 from streams.redis_connection import connect
 from streams.worker.reference_feed import ReferenceFeed, TreasuryChecker
 from tests.feeds import bond_message, feed_messages, standing
+from tests.forked_worker import ForkedWorker
 from tests.small_market import BONDS, DATES, DAYS, curve, five_year, said, trades
 from tests.streams.worker.pipeline import Pipeline
 from tests.workers import until
@@ -223,7 +224,7 @@ def test_a_real_worker_rejects_a_stump_once_and_starts_again_from_its_checkpoint
     ticks = [replace(curve(day), time=9 * 3600 + 5 * n) for n in range(2100)]
     deployment.send("bonds", map(bond_message, BONDS))
     deployment.send("treasury", [*map(treasury_message, [curve(day, 3.75), *ticks]), stump])
-    worker = deployment.start().ready()
+    worker = deployment.start(ForkedWorker).ready()
     deployment.send("prints", traded("ACME", day, 10))
     until(
         lambda: deployment.read("spreads") and deployment.read("rejects") and "checkpoint" in stored_fields()
@@ -231,7 +232,7 @@ def test_a_real_worker_rejects_a_stump_once_and_starts_again_from_its_checkpoint
     assert worker.stop() == 0
 
     deployment.send("treasury", [treasury_message(timed(day, 14, 3.75))])
-    deployment.start()
+    deployment.start(ForkedWorker)
     deployment.send("prints", traded("BOLT", day, 15, rates=3.75))
     deployment.close(DATES[0])
     deployment.settle(DATES[0])
