@@ -16,7 +16,7 @@ TRADED_BOND = np.dtype(
 
 @dataclass(frozen=True, slots=True)
 class DayEstimates:
-    """Row i is issuer i, and a column is a tenor. NaN traded what is undefined."""
+    """Row i is issuer i, and a column is a tenor. NaN marks what is undefined."""
 
     day: int
     issuers: list[str]  # sorted: those with a usable print and a finite state

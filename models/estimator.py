@@ -38,7 +38,8 @@ class Estimator:
         self._tenors = np.array(settings.tenors, dtype=np.float64)
         self._on_the_run = settings.model == "paper" if settings.on_the_run is None else settings.on_the_run
         self._plain = settings.model == "paper" or settings.strict_universe
-        self.mids_stand_alone = settings.model != "paper"  # that fits an issuer's rates and spreads as one
+        # The paper's model fits an issuer's rates and spreads as one, so its bonds share a Treasury curve.
+        self.mids_stand_alone = settings.model != "paper"
         self._filter = filter_for(settings)
 
     def step(

@@ -30,16 +30,16 @@ class AppliedTerms:
         self.table = BondTable(bonds.values())
         self._index = {issuer: index for index, issuer in enumerate(self.table.issuers)}
         self.mids = KnownMids(len(self.table))
-        self._rows_by_day: dict[int, bytearray] = {}  # an _INDEX for each print
+        self._bonds_by_day: dict[int, bytearray] = {}  # an _INDEX for each print
 
-    def rows_of(self, issuers: list[str]) -> Ints:
-        """In the table, of all these issuers' bonds."""
+    def bonds_of(self, issuers: list[str]) -> Ints:
+        """The table's rows of all these issuers' bonds."""
         known = [self._index[issuer] for issuer in issuers if issuer in self._index]
         return self.table.siblings(np.array(known, np.int64))[0]
 
     def places(self, day: int, keys: Ints, rows: Ints) -> Ints:
         """Where the bonds of those rows lie in `keys`, the day's bonds so far, which only ever grow."""
-        known = self._rows_by_day.setdefault(day, bytearray())
+        known = self._bonds_by_day.setdefault(day, bytearray())
         if (count := len(known) // _INDEX.itemsize) < len(keys):
             known += self.table.rows(keys[count:]).astype(_INDEX).data
         wanted = np.zeros(len(self.table) + 1, bool)  # the last is for row -1, an unknown bond
@@ -77,7 +77,7 @@ class AppliedTerms:
         return issuers, np.array(leaving, np.int64)
 
     def drop_through(self, floor: int) -> None:
-        self._rows_by_day = {day: known for day, known in self._rows_by_day.items() if day > floor}
+        self._bonds_by_day = {day: known for day, known in self._bonds_by_day.items() if day > floor}
         self.mids.drop_through(floor)
 
     def _apply(self, changes: dict[int, Bond | None]) -> set[str]:

@@ -1,7 +1,6 @@
 """The issuers of one partition: their prints, their curves, and what must be published when those change."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -45,7 +44,10 @@ class Outcome:
 
 
 class Shard:
-    """Call `follow` and `post` in any order, then `advance`, then `take`."""
+    """Call `follow` and `post` in any order, then `advance`, then `take`.
+
+    In its methods, `rows` are the ledger's, and `bonds` are rows of the table of terms.
+    """
 
     def __init__(
         self, partition: int, model: ModelSettings, alerts: AlertSettings, market: MarketLevels | None = None
@@ -153,8 +155,8 @@ class Shard:
             self._run(day, self.terms.table.issuers)
             self.terms.expect(self.ledger.rows(day)["bond"])
             if not self.treasury.get(day):  # its curves are not as they were, so its steps are unknown
-                rows = self.terms.table.rows(self.ledger.rows(day)["bond"])
-                self.doubt_curves(day, set(self._issuers(rows[rows >= 0])))
+                bonds = self.terms.table.rows(self.ledger.rows(day)["bond"])
+                self.doubt_curves(day, set(self._issuers(bonds[bonds >= 0])))
             if day > self.closed:
                 self._mark_prints(self.ledger.rows(day))
                 self._left_out.pop(day, None)  # in a backlog they may never have been counted
@@ -196,33 +198,30 @@ class Shard:
             steps = self.engine.steps.get(issuer, [])
             for notice in self.announcer.review(issuer, steps, self.closed, through):
                 day = notice.episode.day
-                behind = self._live(day, self.terms.rows_of([issuer]))
+                behind = self._live(day, self.terms.bonds_of([issuer]))
                 self._outcome.alerts.append((notice, self.ledger.take(day, behind)))
 
     def _mark_prints(self, prints: Records) -> None:
         """Their bonds' mids must be made again, and their issuers run."""
-        for day, rows in self._rows_by_day(prints):
-            self.terms.mids.forget(day, rows)
-            for issuer in self._issuers(rows):
+        if not len(prints):
+            return
+        bonds, days = self.terms.table.rows(prints["bond"]), prints["day"]
+        for day in set(days[run_starts(days)[:-1]].tolist()):
+            touched = bonds[(days == day) & (bonds >= 0)]
+            self.terms.mids.forget(day, touched)
+            for issuer in self._issuers(touched):
                 self._mark(issuer, day)
 
-    def _rows_by_day(self, prints: Records) -> Iterator[tuple[int, Ints]]:
-        """Each day of the prints, with the row of each one's bond if that has terms."""
-        if len(prints):
-            rows, days = self.terms.table.rows(prints["bond"]), prints["day"]
-            for day in np.unique(days[run_starts(days)[:-1]]).tolist():
-                yield day, rows[(days == day) & (rows >= 0)]
-
-    def _issuers(self, rows: Ints) -> list[str]:
+    def _issuers(self, bonds: Ints) -> list[str]:
         table = self.terms.table
-        return [table.issuers[issuer] for issuer in np.bincount(table.issuer[rows]).nonzero()[0].tolist()]
+        return [table.issuers[issuer] for issuer in np.bincount(table.issuer[bonds]).nonzero()[0].tolist()]
 
     def _mark(self, issuer: str, day: int) -> None:
         if day < self.stale.get(issuer, _FOREVER):
             self.stale[issuer] = day
 
     def _live(self, day: int, bonds: Ints) -> Ints:
-        """The ledger's rows of the live prints of these bonds, which are rows of the table."""
+        """The ledger's rows of the live prints of these bonds."""
         if not len(bonds):  # so that a compressed day stays so
             return bonds
         rows = self.ledger.rows(day)
@@ -237,8 +236,9 @@ class Shard:
         engine, table, mids, treasury = self.engine, self.terms.table, self.terms.mids, self.treasury.get(day)
         if not issuers or treasury is None:
             return {}
-        known, unknown = mids.split(day, bonds := self.terms.rows_of(issuers))
-        if not len(rows := self._live(day, unknown)) + len(known):
+        known, unknown = mids.split(day, bonds := self.terms.bonds_of(issuers))
+        rows = self._live(day, unknown)
+        if not (len(rows) or len(known)):
             return {}
         ready = engine.estimator.observe(day, self._prints(day, rows), table, treasury, known)
         if found := engine.estimator.estimate(ready, engine.state):

@@ -111,7 +111,7 @@ def judge_curve(
 
 def fullest_curve(quotes: Iterable[TreasuryQuote]) -> TreasuryQuote | None:
     return max(
-        (q for q in quotes if any(q.rates) and _LOWEST <= min(q.rates) <= max(q.rates) <= _HIGHEST),
+        (q for q in quotes if any(q.rates) and all(_LOWEST <= rate <= _HIGHEST for rate in q.rates)),
         key=lambda quote: (quote.tenors[0] <= _SHORT_END, quote.tenors[-1] >= _LONG_END, len(quote.tenors)),
         default=None,
     )

@@ -8,6 +8,7 @@ import asyncio
 import itertools
 import logging
 import time
+import weakref
 from bisect import bisect_left
 from collections import OrderedDict
 from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
@@ -29,7 +30,7 @@ from streams.worker.fetch import Delivery, Fetch, Pace, Partition
 T = TypeVar("T")
 _FETCH_WAIT_MS = 50  # Faust fixes this at 1,500
 _POLL_MS = 100
-_MAX_RECORDS = 20_000
+_MOST_PRINTS = 20_000  # in one poll, give or take a batch
 
 
 class _Decoded(NamedTuple):
@@ -61,20 +62,24 @@ class _AtOnce:
 class _BarePrints(OrderedDict[Any, Any]):
     """The client's buffer of answers, made to give prints as they were decoded, a batch at a time."""
 
+    room = _MOST_PRINTS  # left in this poll. What does not fit stays here, undecoded.
+
     def __setitem__(self, key: Any, answer: Any) -> None:
         if isinstance(answer, FetchResult) and Partition(*key).role == "prints":
-            reader = answer._partition_records
+            reader, weak = answer._partition_records, weakref.proxy(answer)  # a cycle would keep its bytes
             reader._records, reader._consumer_record = (
                 _AtOnce(reader._records),
                 lambda _, whole: whole.records,
             )
+            answer.getall = lambda _: self._take(weak)
         super().__setitem__(key, answer)
 
-
-def _unpacked(batches: list[list[Any]], start: int) -> list[Any]:
-    """The broker sends whole batches, so the first may begin before `start`."""
-    records = list(itertools.chain.from_iterable(batches))
-    return records[bisect_left(records, start, key=attrgetter("offset")) :]
+    def _take(self, answer: Any) -> list[Any]:
+        start, records = answer._partition_records.next_fetch_offset, list[Any]()
+        while len(records) < self.room and (batch := answer.getone()):
+            records += batch
+        self.room -= len(records)
+        return records[bisect_left(records, start, key=attrgetter("offset")) :]  # a batch may begin earlier
 
 
 class _Thread(AIOKafkaConsumerThread):
@@ -90,11 +95,11 @@ class _Thread(AIOKafkaConsumerThread):
         self.ends: dict[Partition, int] = {}  # of the committed messages
         self.open_transaction: dict[Partition, bool] = {}
         self._rebalancing = False
-        self._pace = Pace()
+        self._pace, self._answers = Pace(), _BarePrints()
 
     async def on_start(self) -> None:
         await super().on_start()
-        self._ensure_consumer()._fetcher._records = _BarePrints()
+        self._ensure_consumer()._fetcher._records = self._answers
 
     def _create_worker_consumer(self, transport: Any) -> aiokafka.AIOKafkaConsumer:
         settings = self.consumer.settings
@@ -150,13 +155,12 @@ class _Thread(AIOKafkaConsumerThread):
         prints = [key for key in assigned if Partition(*key).role == "prints"]
         if (rest_ms := 1000 * (self._pace.rest_until - time.monotonic())) <= 0:
             client.resume(*prints)
+        self._answers.room = _MOST_PRINTS
         try:
             wait_ms = rest_ms if rest_ms > 0 else _POLL_MS
-            fetched = await client.getmany(*wanted, timeout_ms=wait_ms, max_records=_MAX_RECORDS)
+            fetched = await client.getmany(*wanted, timeout_ms=wait_ms)
         except NoOffsetForPartitionError:  # from before the owner's seek
             return {}
-        for key in fetched.keys() & prints:
-            fetched[key] = _unpacked(fetched[key], self.positions.get(key, 0))
         if arrived := sum(len(fetched.get(key, ())) for key in prints):
             self._pace.note(now := time.monotonic(), arrived)
             if self._pace.rest_until > now:

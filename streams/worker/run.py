@@ -9,6 +9,7 @@ import sys
 from collections.abc import AsyncIterator
 from functools import partial
 
+import numpy as np
 from aiokafka import TopicPartition
 
 from models.estimator import Estimator
@@ -16,6 +17,7 @@ from state.market.stored import StoredMarket
 from state.storage.redis_store import Client, PartitionStore
 from streams.errors import UserError
 from streams.heap import keep_heap_small
+from streams.iso_times import read_iso
 from streams.kafka.connection import producer
 from streams.kafka.follow import Batch, follow
 from streams.kafka.topic_checks import Findings, check_topics
@@ -49,6 +51,7 @@ async def run_worker(settings: Settings) -> None:
         findings = await _check_topics(settings, counts)
         log.info("starting", extra={"prefix": settings.prefix, "model": settings.model, "partitions": counts})
         Estimator(context.stamp.model).warm_up()  # before joining: the first compilation is slow
+        read_iso(b"", np.empty(0, np.int64))
         stores, feed = partial(PartitionStore, redis, settings.prefix), ReferenceFeed(context.reference)
         resume = {
             TopicPartition(topics.treasury, n): offset for n, offset in (await feed.restore(stores)).items()

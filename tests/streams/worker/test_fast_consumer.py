@@ -13,7 +13,7 @@ from faust.tables.recovery import Recovery
 from faust.transport.drivers.aiokafka import AIOKafkaConsumerThread, Consumer
 
 from streams.worker.app import SpreadApp
-from streams.worker.fast_consumer import FastConsumer, _BarePrints, _Thread, _unpacked
+from streams.worker.fast_consumer import FastConsumer, _BarePrints, _Thread
 from streams.worker.fetch import Delivery, Fetch, Pace, Partition
 
 HOOKS = [
@@ -63,6 +63,7 @@ def test_a_queued_delivery_grows_only_by_what_follows_on():
 def test_aiokafka_still_buffers_its_answers_where_we_take_them():
     assert "self._records[tp] = FetchResult(" in inspect.getsource(Fetcher._proc_fetch_request)
     assert "self._consumer_record(tp, record)" in inspect.getsource(PartitionRecords._unpack_records)
+    assert ".getall(max_records)" in inspect.getsource(Fetcher.fetched_records)
     assert "self._partition_records = " in inspect.getsource(FetchResult.__init__)
 
 
@@ -86,20 +87,34 @@ def record_batch(offset, values, producer=-1, control=False):
     return batch
 
 
+def answered(batches, start, aborted=()):
+    """The client's buffer, its answer for one partition, and its record of the position there."""
+    key, state = Partition("p.prints", 0), SimpleNamespace(paused=False, position=start)
+    state.consumed_to = lambda offset: setattr(state, "position", offset)
+    records = MemoryRecords(b"".join(batches))
+    reader = PartitionRecords(key, records, aborted, start, None, None, False, READ_COMMITTED)
+    answers, assignment = _BarePrints(), SimpleNamespace(active=True, state_value=lambda _: state)
+    answers[key] = FetchResult(key, assignment=assignment, partition_records=reader, backoff=0)
+    return answers, answers[key], state
+
+
 def test_whole_batches_still_leave_out_an_aborted_transaction_and_its_marker():
     batches = (
-        record_batch(0, [b"a", b"b"]) + record_batch(2, [b"aborted"], producer=7)
-        + record_batch(3, [b""], producer=7, control=True) + record_batch(4, [b"c"], producer=7)
+        record_batch(0, [b"a", b"b"]), record_batch(2, [b"aborted"], producer=7),
+        record_batch(3, [b""], producer=7, control=True), record_batch(4, [b"c"], producer=7),
     )  # fmt: skip
-    key = Partition("p.prints", 0)
-    reader = PartitionRecords(
-        key, MemoryRecords(bytes(batches)), [(7, 2)], 0, None, None, False, READ_COMMITTED
-    )
-    _BarePrints()[key] = FetchResult(key, assignment=None, partition_records=reader, backoff=0)
-    assert [[(r.offset, r.value) for r in whole] for whole in reader] == [[(0, b"a"), (1, b"b")], [(4, b"c")]]
-    assert reader.next_fetch_offset == 5
+    _, answer, state = answered(batches, 0, aborted=[(7, 2)])
+    assert [(record.offset, record.value) for record in answer.getall(None)] == [
+        (0, b"a"),
+        (1, b"b"),
+        (4, b"c"),
+    ]
+    assert (state.position, answer.has_more()) == (5, False)
 
 
-def test_a_fetch_that_starts_within_a_batch_leaves_out_what_lies_before():
-    wholes = [[SimpleNamespace(offset=offset) for offset in batch] for batch in ((3, 4, 6), (7,))]
-    assert [record.offset for record in _unpacked(wholes, 5)] == [6, 7]
+def test_polls_start_within_a_batch_and_stop_when_they_are_full():
+    answers, answer, state = answered([record_batch(offset, [b"x"] * 3) for offset in (0, 3, 6)], start=1)
+    polls = []
+    for answers.room in 4, 0, 4:
+        polls.append(([record.offset for record in answer.getall(None)], state.position))
+    assert polls == [([1, 2, 3, 4, 5], 6), ([], 6), ([6, 7, 8], 9)]
