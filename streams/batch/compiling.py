@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from models.compiled import UNCACHED, on_compiling
 from models.settings import ModelSettings
 
-_NOTICE = "Compiling the model. This happens once after an install, and takes about 15 seconds."
+_NOTICE = "Compiling the model. This happens once after an install, and can take up to a minute."
 
 
 @contextmanager
