@@ -6,7 +6,7 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 _FULL_BYTES = 4 * 2**20
-_REST_SECONDS = 0.12
+_REST_SECONDS = 0.15
 _TRICKLE = 250  # messages a second
 _STEADY_FETCHES, _STEADY_GAP = 16, 0.3
 _value = attrgetter("value")
