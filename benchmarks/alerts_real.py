@@ -12,13 +12,12 @@ from pathlib import Path
 
 from models.bonds.table import BondTable
 from models.calendar import trading_days_between
-from models.treasury.history import TreasuryHistory
 from state.alerts.episodes import events_on
 from state.engine import Engine
 from streams.layouts.bonds import read_bonds
 from streams.layouts.inputs import usable_days
 from streams.layouts.trades import read_trades
-from streams.layouts.treasury import read_treasury
+from streams.layouts.treasury import read_treasury_history
 from streams.settings import Settings
 from streams.tables.audit import Audit
 from streams.tables.options import ReadOptions
@@ -66,7 +65,7 @@ class History:
 def histories(folder, settings):
     reading = ReadOptions(), Audit()
     bonds = BondTable(read_bonds([folder / "bonds.csv"], *reading))
-    treasury = TreasuryHistory(read_treasury([folder / "treasury.csv"], *reading))
+    treasury = read_treasury_history([folder / "treasury.csv"], *reading)
     engine, found = Engine(settings.for_model(), settings.alerts), defaultdict(History)
     with read_trades([folder / "trades.csv"], *reading) as trades:
         for today in usable_days(trades, bonds, treasury, settings.treasury_max_age_days):

@@ -70,6 +70,7 @@ class Ledger:
         for day, prints in _by_day(select(entries, ~is_cancel) if has_cancels else entries):
             standing = self._places.add(prints["key"], self._next_places(day, len(prints)))
             is_repeat = standing != ABSENT
+            # An early cancel writes to the rows, so then they must be a copy.
             fresh = select(prints, ~is_repeat) if is_repeat.any() or self.early_cancels else prints
             if len(fresh):
                 dead = self._append(day, fresh)
@@ -202,7 +203,7 @@ def _by_day(prints: Records) -> Iterator[tuple[int, Records]]:
         return
     keys, turn = np.sort(prints["key"]), days.astype(np.int64)
     if (keys[1:] == keys[:-1]).any():
-        turn += _ROW
+        turn += _ROW  # repeats go after every day's first prints
         turn[np.unique(prints["key"], return_index=True)[1]] -= _ROW
     order = turn.argsort(kind="stable")
     for start, end in pairwise(run_starts(turn[order]).tolist()):

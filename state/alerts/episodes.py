@@ -1,7 +1,6 @@
 """Episodes, as a pure function of an issuer's curves: a replay gives the same alerts."""
 
 import math
-from itertools import repeat
 from operator import attrgetter
 from statistics import NormalDist
 from typing import NamedTuple
@@ -70,8 +69,8 @@ class Watch:
                 deviations[:, column] = np.hypot(spread - lower, long_side) / HALF_BAND
                 values[found.bonds < 2, column] = np.nan  # one bond has no slope
         columns = found.rate_age, found.prints, values, deviations, bands, found.tier
-        rows = zip(repeat(found.day), repeat(trading_day), *(column.tolist() for column in columns))
-        return list(map(Reading._make, rows))
+        rows = zip(*(column.tolist() for column in columns), strict=True)
+        return [Reading(found.day, trading_day, *row) for row in rows]
 
     def step(self, issuer: str, memory: Memory, today: Reading) -> Memory:
         day, trading_day, rate_age, _, values, deviations, bands, tier = today

@@ -1,5 +1,3 @@
-import gc
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -36,11 +34,10 @@ def command(out: Path, model: str | None, suffix: str, config: Path | None, **fi
     """
     from streams.batch.fit import Sources, fit
     from streams.heap import reuse_freed_pages
+    from streams.interpreter import tune_interpreter
     from streams.settings import load_settings
 
     reuse_freed_pages()
-    sys.setswitchinterval(0.0005)  # the threads that run kernels need the interpreter often, and briefly
-    gc.freeze()
-    gc.set_threshold(200_000, 10, 10)  # the engine makes many small objects, and few cycles
+    tune_interpreter()
     settings, how = load_settings(config, model=model), read_options(files)
     click.echo("\n".join(fit(Sources(**files, options=how), settings, out, suffix)))

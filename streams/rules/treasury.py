@@ -111,7 +111,7 @@ def judge_curve(
 
 def fullest_curve(quotes: Iterable[TreasuryQuote]) -> TreasuryQuote | None:
     return max(
-        (q for q in quotes if any(q.rates) and all(_LOWEST <= rate <= _HIGHEST for rate in q.rates)),
+        (quote for quote in quotes if any(quote.rates) and all(map(_is_possible, quote.rates))),
         key=lambda quote: (quote.tenors[0] <= _SHORT_END, quote.tenors[-1] >= _LONG_END, len(quote.tenors)),
         default=None,
     )
@@ -137,8 +137,12 @@ def _without_wrong_rates(quote: TreasuryQuote, before: TreasuryQuote | None) -> 
     return mended, "; ".join(faults[:3])
 
 
+def _is_possible(rate: float) -> bool:
+    return _LOWEST <= rate <= _HIGHEST
+
+
 def _impossible(rates: Rates) -> list[float]:
-    return [tenor for tenor, rate in rates.items() if not _LOWEST <= rate <= _HIGHEST]
+    return [tenor for tenor, rate in rates.items() if not _is_possible(rate)]
 
 
 def _false_zeros(rates: Rates) -> list[float]:

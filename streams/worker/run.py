@@ -2,10 +2,8 @@
 
 import asyncio
 import contextlib
-import gc
 import logging
 import signal
-import sys
 from collections.abc import AsyncIterator
 from functools import partial
 
@@ -17,6 +15,7 @@ from state.market.stored import StoredMarket
 from state.storage.redis_store import Client, PartitionStore
 from streams.errors import UserError
 from streams.heap import keep_heap_small
+from streams.interpreter import tune_interpreter
 from streams.iso_times import read_iso
 from streams.kafka.connection import producer
 from streams.kafka.follow import Batch, follow
@@ -67,10 +66,7 @@ async def run_worker(settings: Settings) -> None:
         health = Health(assignment, services, findings)
         port = await stack.enter_async_context(health.served())
         stack.enter_context(health.watched())
-        # A backlog makes millions of short-lived records, and each would count toward a collection.
-        gc.freeze()
-        gc.set_threshold(200_000, 10, 10)
-        sys.setswitchinterval(0.0005)  # the consumer's thread needs the interpreter often, and briefly
+        tune_interpreter()
         assignment.start(_read_reference(feed, updates))
         assignment.start(feed.keep_trimming(stores))
         if context.market_on:

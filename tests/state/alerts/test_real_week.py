@@ -7,12 +7,11 @@ from models.bonds.cash_flows import cash_flows
 from models.bonds.table import BondTable
 from models.bonds.z_spread import clean_prices, z_spreads
 from models.treasury.curve import zero_curve
-from models.treasury.history import TreasuryHistory
 from state.engine import Engine
 from streams.layouts.bonds import read_bonds
 from streams.layouts.inputs import usable_days
 from streams.layouts.trades import read_trades
-from streams.layouts.treasury import read_treasury
+from streams.layouts.treasury import read_treasury_history
 from streams.settings import Settings
 from streams.tables.audit import Audit
 from streams.tables.options import ReadOptions
@@ -25,7 +24,7 @@ class Week:
     def __init__(self, folder):
         reading = ReadOptions(), Audit()
         self.bonds = BondTable(read_bonds([folder / "bonds.csv"], *reading))
-        treasury = TreasuryHistory(read_treasury([folder / "treasury.csv"], *reading))
+        treasury = read_treasury_history([folder / "treasury.csv"], *reading)
         with read_trades([folder / "trades.csv"], *reading) as trades:
             self.days = list(usable_days(trades, self.bonds, treasury, 10))
 
