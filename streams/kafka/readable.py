@@ -6,11 +6,12 @@ from typing import Any
 
 import orjson
 
+from streams.messages.read_back import RESTATED, standing
+
 Message = dict[str, Any]
 _SHOWN_TENORS = (2, 5, 10, 30)
 _SHOWN_CHARACTERS = 200
 _SKEWED = 1.25  # one side of a band is this many times the other
-_RESTATED = "Restated: "
 _SPREAD_COLUMN = re.compile(r"spread_(\d+(?:_\d+)?)y_bp")
 # JSON lets these through as they are: DEL, the C1 controls, line separators, and changes of direction.
 _RAW_CONTROLS = re.compile("[\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
@@ -121,14 +122,11 @@ def _bond_row(row: Message) -> str:
 
 
 def _alert(message: Message) -> str:
-    status, summary = str(message["status"]), str(message["summary"])
-    if status in ("raised", "escalated"):  # or it would read as a new alarm
-        if message.get("settled_on"):
-            status = "settled"
-        elif summary.startswith(_RESTATED):
-            status = "restated"
+    status, summary = standing(str(message["status"]), message.get("settled_on")), str(message["summary"])
+    if status in ("raised", "escalated") and summary.startswith(RESTATED):  # or it would read as a new alarm
+        status = "restated"
     return (
-        f"{message['date']}  {message['issuer']:<27}  {status.upper():<11}  {summary.removeprefix(_RESTATED)}"
+        f"{message['date']}  {message['issuer']:<27}  {status.upper():<11}  {summary.removeprefix(RESTATED)}"
     )
 
 

@@ -2,7 +2,6 @@
 
 import datetime
 from collections.abc import Mapping
-from typing import Any
 
 import msgspec
 import orjson
@@ -11,25 +10,11 @@ from models.days import NO_DAY, iso, to_day
 from models.prints.record import NO_TIME
 from state.alerts.announcer import Notice
 from state.alerts.memory import Episode, Point, Status
-from state.alerts.open_counts import is_open
 from state.alerts.settings import USUAL_SEVERITY, Kind, Rule, Scope
 from state.issuers.evidence import Evidence
+from streams.messages.read_back import RESTATED, ReadBack
 from streams.messages.rejects import time_of_day
 from streams.messages.spreads import whole
-
-RESTATED = "Restated: "  # starts the summary of a message that is no new alarm
-
-
-class ReadBack(msgspec.Struct, frozen=True, gc=False):
-    """What holds for an alert's message, whichever of its other fields a reader declares."""
-
-    def __post_init__(self: Any) -> None:
-        if self.summary.startswith(RESTATED):  # all that an earlier release had to say it with
-            msgspec.structs.force_setattr(self, "restated", True)
-
-    @property
-    def is_open(self: Any) -> bool:
-        return is_open(self.status, self.settled_on)
 
 
 class Alert(ReadBack, frozen=True, gc=False):

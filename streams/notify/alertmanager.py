@@ -16,11 +16,12 @@ from state.alerts.memory import Episode
 from state.alerts.settings import USUAL_SEVERITY
 from streams.faults import Refused, Unavailable
 from streams.kafka.topics import Topics
+from streams.messages.read_back import standing
 from streams.new_york import NEW_YORK
 from streams.notify.account import Account
 from streams.notify.announced import Announced, read_announced
 from streams.notify.endpoint import Endpoint, next_pause
-from streams.notify.headline import Headline, page_of, standing
+from streams.notify.headline import Headline, page_of
 from streams.notify.reader import Heard
 from streams.notify.rebuild import Rebuild
 from streams.redis_connection import connect

@@ -2,8 +2,7 @@
 
 from urllib.parse import urlencode
 
-from state.alerts.memory import is_open
-from streams.messages.alerts import ReadBack
+from streams.messages.read_back import ReadBack
 
 
 class Headline(ReadBack, frozen=True, gc=False):
@@ -24,11 +23,6 @@ class Headline(ReadBack, frozen=True, gc=False):
     market_bp: float | None = None
     restated: bool = False
     settled_on: str | None = None
-
-
-def standing(status: str, settled_on: object) -> str:
-    """The status, or `settled` for an alarm that has."""
-    return "settled" if settled_on is not None and is_open(status, None) else status
 
 
 def page_of(issuer: str, scope: str, dashboard_url: str | None) -> str | None:

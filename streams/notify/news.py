@@ -3,7 +3,8 @@
 import msgspec
 
 from models.log_spread import to_log
-from streams.notify.headline import Headline, standing
+from streams.messages.read_back import standing
+from streams.notify.headline import Headline
 
 _SLIGHT = 0.25  # a restatement that moves the log spread by less is not worth a post
 _REMEMBERED = 200_000

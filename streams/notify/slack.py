@@ -10,7 +10,7 @@ from typing import NamedTuple
 import msgspec
 
 from models.log_spread import to_log
-from streams.messages.alerts import RESTATED
+from streams.messages.read_back import RESTATED
 from streams.notify.account import Account
 from streams.notify.endpoint import Endpoint
 from streams.notify.headline import Headline, page_of

@@ -27,7 +27,7 @@ class AlertBook:
         else:
             self._alerts.pop(alert.id, None)
         if not known and len(self._alerts) == self._limit:
-            closed = (key for key, other in self._alerts.items() if not other.open)
+            closed = (key for key, other in self._alerts.items() if not other.is_open)
             oldest = next(closed, next(iter(self._alerts)))
             del self._alerts[oldest]
             self.journal.forget(oldest)

@@ -164,7 +164,7 @@ class Api:
             alert
             for alert in self._board.alerts.newest_first()
             if query.issuer in (msgspec.UNSET, alert.issuer)
-            and (alert.open if query.status == "open" else query.status in ("all", alert.status))
+            and (alert.is_open if query.status == "open" else query.status in ("all", alert.status))
         ]
         return Alerts(len(found), found[: query.limit])
 

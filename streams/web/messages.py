@@ -8,7 +8,7 @@ import msgspec
 from msgspec import Meta
 
 from models.bonds.bond import Seniority
-from state.alerts.open_counts import is_open
+from streams.messages.read_back import ReadBack
 
 Status = Literal["provisional", "final", "revised", "withdrawn"]
 AlertStatus = Literal["raised", "escalated", "resolved", "retracted"]
@@ -99,7 +99,7 @@ class AlertPrint(msgspec.Struct):
     quantity: float | None = None
 
 
-class Alert(msgspec.Struct, kw_only=True, omit_defaults=True):
+class Alert(ReadBack, frozen=True, kw_only=True, omit_defaults=True):
     """The newest message of one episode. The event stream leaves out `bonds` and `prints`."""
 
     id: str
@@ -118,21 +118,14 @@ class Alert(msgspec.Struct, kw_only=True, omit_defaults=True):
     summary: str
     market_bp: Annotated[float | None, Meta(description="The market's part of the move, if known.")] = None
     scope: Literal["issuer", "net", "market"] = "issuer"
-    bonds: list[AlertBond] = []
-    prints: list[AlertPrint] = []
+    bonds: list[AlertBond] = msgspec.field(default_factory=list)
+    prints: list[AlertPrint] = msgspec.field(default_factory=list)
     restated: Annotated[bool, Meta(description="It puts an earlier message right, and is no new alarm.")] = (
         False
     )
     settled_on: Annotated[datetime.date | None, Meta(description="From then on it is not open.")] = None
     severity: str | None = None
     sector: str | None = None
-
-    def __post_init__(self) -> None:
-        self.restated |= self.summary.startswith("Restated: ")  # messages of version 0.2 say it only there
-
-    @property
-    def open(self) -> bool:
-        return is_open(self.status, self.settled_on)
 
 
 def _check_date(date: datetime.date) -> None:

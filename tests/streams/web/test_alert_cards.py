@@ -21,7 +21,7 @@ def test_a_restatement_keeps_its_alarms_place_and_evidence():
         alert("x", "A", "raised", 3, **SETTLED),
     ):
         book.apply(read_alert(message))
-    assert [(found.id, found.open, len(found.prints)) for found in book.newest_first()] == [
+    assert [(found.id, found.is_open, len(found.prints)) for found in book.newest_first()] == [
         ("y", True, 1),
         ("x", False, 1),
     ]
