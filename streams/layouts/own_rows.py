@@ -1,7 +1,6 @@
 """Trades in our own columns; and quotes or a fund's holdings, as trades."""
 
 from collections.abc import Iterator
-from copy import copy
 
 import polars as pl
 
@@ -44,7 +43,7 @@ def _columns(cells: Cells, prices: Prices) -> dict[str, pl.Series]:
     is_cancel = (is_void | (action == CANCEL)).fill_null(False)
     day, time = execution(cells, needs_no_date=is_cancel)
     if "cancelled_date" in cells.table and is_void.any():
-        cancelled_on = copy(cells).day("cancelled_date")  # of a copy, so that no row is refused for it
+        cancelled_on = cells.unchecked().day("cancelled_date")
         day = cancelled_on.set(~is_void.fill_null(False), None).fill_null(day)
     cells.excuse(is_cancel)
     settles = settlement(cells, day)

@@ -126,7 +126,7 @@ class Prices:
         return self._terms.rows(read_cusips(cells, self._terms.read_cusip))
 
     def _stated(self, cells: Cells, name: str) -> pl.Series:
-        return self._rates(cells, name, read_numbers(cells.raw(name), self._table.decimal_mark)[0])
+        return self._rates(cells, name, cells.unchecked().number(name))
 
     def _keep_yields(self, cells: Cells, prices: pl.Series, day: pl.Series, settlement: pl.Series) -> None:
         """They may show calls that the terms lack. A file with terms too is checked as those are read."""

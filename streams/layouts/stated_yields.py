@@ -20,7 +20,6 @@ from streams.layouts.prices import may_be_dirty, quoted_prices
 from streams.rules.prints import FIRST_DAY, LAST_DAY
 from streams.tables.audit import Audit
 from streams.tables.cells import Cells
-from streams.tables.numbers import read_numbers
 
 if TYPE_CHECKING:
     from models.bonds.calls import Calls
@@ -42,9 +41,7 @@ def stated_figures(cells: Cells) -> dict[str, pl.Series]:
     table = cells.table
 
     def number(field: str) -> pl.Series:
-        if field not in table:
-            return cells.raw(field).cast(pl.Float64)
-        return read_numbers(cells.raw(field), table.decimal_mark)[0].replace(0, None)
+        return cells.unchecked().number(field).replace(0, None)
 
     price, to_worst, to_maturity = quoted_prices(cells), number("yield"), number("yield_to_maturity")
     to_call = number("yield_to_call")

@@ -203,6 +203,10 @@ class Cells:
         self.table.audit.remove(self.table.kind, rule, int(rows.sum()))
         return Cells(self.table, self._batch.filter(~rows))
 
+    def unchecked(self) -> "Cells":
+        """The same rows, for a value that is only null where it cannot be read, and refuses no row."""
+        return Cells(self.table, self._batch)
+
     def unread(self) -> Iterator[tuple[str, pl.Series]]:
         """The header and the cells of each column that is no field."""
         return ((header, self._batch[str(place)]) for place, header in self.table.text.unread.items())
