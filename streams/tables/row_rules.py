@@ -69,8 +69,8 @@ class RowRules:
     def _condition(self, rule: Rule, key: str, words: Words) -> tuple[Sequence[int | str], Words]:
         if not rule.is_shipped:  # a user may mean a header that is spelt like a field of another kind
             return self.columns(key) or self.columns(key.upper()), words
-        # Our rules know our words, so they must see a field as the user's layout decodes and sets it.
-        codes = {} if self._file.is_shipped else self._file.codes.get(key, {})
+        # Our rules know our words, so they must see a field as the layout decodes and sets it.
+        codes = self._file.codes.get(key, {})
         words += tuple(code for word, theirs in codes.items() if matcher(words)(word) for code in theirs)
         return [key] if key in self._set_by_user else self.columns(key), words
 
