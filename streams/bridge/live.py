@@ -64,8 +64,8 @@ async def _records(settings: Settings, topic: str) -> list[tuple[bytes, object]]
         try:
             record = await read_row(registry(), value) if is_framed(value) else msgspec.json.decode(value)
             records.append((key, record))
-        except ValueError as error:
-            records.append((key, error))
+        except (ValueError, RecursionError) as error:
+            records.append((key, ValueError(error)))
     return records
 
 

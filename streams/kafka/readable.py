@@ -42,10 +42,10 @@ def deletion_line(key_name: str, key: str, as_json: bool) -> str:
 def json_line(value: bytes | None) -> str:
     """The same JSON on one line. What is not JSON becomes a JSON string."""
     try:
-        content = orjson.loads(value or b"null")
-    except ValueError:
-        content = (value or b"").decode(errors="replace")
-    return _RAW_CONTROLS.sub(lambda found: f"\\u{ord(found[0]):04x}", orjson.dumps(content).decode())
+        line = orjson.dumps(orjson.loads(value or b"null"))
+    except (ValueError, orjson.JSONEncodeError):  # it reads deeper nesting than it writes
+        line = orjson.dumps((value or b"").decode(errors="replace"))
+    return _RAW_CONTROLS.sub(lambda found: f"\\u{ord(found[0]):04x}", line.decode())
 
 
 def _curve(message: Message) -> str:

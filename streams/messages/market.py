@@ -89,7 +89,7 @@ def read_message(value: bytes | None, key: str) -> tuple[int, str, int, bool] | 
     try:
         heard = _decoder.decode(value or b"")
         day, name = to_day(heard.date), getattr(heard, key)
-    except ValueError:
+    except (ValueError, RecursionError):
         return None
     return (
         (day, name, heard.sequence, heard.status == "withdrawn")

@@ -100,6 +100,6 @@ class Board:
     def _read(self, decode: Callable[[bytes], _Message], message: bytes | None) -> _Message | None:
         try:
             return decode(message or b"")
-        except (msgspec.DecodeError, UnicodeDecodeError):
+        except (ValueError, RecursionError):
             self._unreadable += 1
             return None

@@ -17,6 +17,7 @@ from streams.registry.client import Registry
 from streams.registry.rows import row_codec
 from streams.settings import Settings
 from tests.registries import MockRegistry
+from tests.streams.web.made_market import NESTED
 
 pytestmark = pytest.mark.usefixtures("no_child")
 TENORS = (0.5, 5)  # which the reader is not told
@@ -65,8 +66,12 @@ def test_the_frame_is_the_last_message_of_each_key_in_json_or_avro(role, name, f
 
 def test_an_empty_table_keeps_its_types_and_an_unreadable_key_is_a_warning(fitted, settings):
     row = fitted.bond_prices.row(0, named=True)
-    send(settings, "prices", [("A", to_json(row)), ("A", b"{"), ("B", to_json(row | {"price": "par"}))])
-    with pytest.warns(SpreadstreamWarning, match="left out as unreadable: 2. For one, 'A'"):
+    send(
+        settings,
+        "prices",
+        [("A", to_json(row)), ("A", b"{"), ("C", NESTED), ("B", to_json(row | {"price": "par"}))],
+    )
+    with pytest.warns(SpreadstreamWarning, match="left out as unreadable: 3. For one, 'A'"):
         found = spreadstream.prices(settings.broker, prefix=settings.prefix)
     assert_frame_equal(found, fitted.bond_prices.clear())
     found = spreadstream.latest(settings.broker, prefix=settings.prefix, tenors=TENORS, frames="arrow")

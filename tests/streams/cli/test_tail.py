@@ -125,7 +125,9 @@ def test_control_characters_and_markup_stay_text():
     assert line.isprintable() and json.loads(line)["issuer"] == ODD_NAME
 
 
-@pytest.mark.parametrize("value", [None, b"\xff\x1b", b"[1]", b"{}", b"7", curve(None)])
+@pytest.mark.parametrize(
+    "value", [None, b"\xff\x1b", b"[1]", b"{}", b"7", curve(None), b"[" * 300 + b"]" * 300]
+)
 @pytest.mark.parametrize("kind", ["spreads", "alerts", "rejects", "market", "marks", "latest", "prices"])
 def test_a_foreign_message_is_shown_and_stops_nothing(kind, value):
     assert readable_line(kind, value).startswith("unreadable")

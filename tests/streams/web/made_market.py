@@ -17,6 +17,7 @@ from streams.web.server import listening
 
 TENORS = [2, 5, 10]
 MON, TUE, WED, THU, FRI = (f"2024-03-{day:02}" for day in range(4, 9))
+NESTED = b'{"note":' + b"[" * 100_000 + b"]" * 100_000 + b"}"  # deeper than any decoder goes
 
 
 def curve(issuer, date, spread, sequence, status="final", **fields):

@@ -12,6 +12,7 @@ from streams.web.messages import read_alert
 from tests.streams.web.made_market import (
     FRI,
     MON,
+    NESTED,
     THU,
     TUE,
     WED,
@@ -100,6 +101,7 @@ def test_new_tenors_start_an_issuer_afresh():
         b"\xff",
         b"[]",
         b'{"issuer": "\xff"}',
+        pytest.param(NESTED, id="nested"),
         curve("A", MON, 1, 1, tenors=[5]),
         curve("A", "0001-01-01", 1, 1),
     ],

@@ -19,6 +19,7 @@ from streams.worker.stage import new_context
 from tests.market_checks import assert_market_follows, look, standing
 from tests.small_market import CURVES, DATES, DAYS, cancel, five_year
 from tests.streams.messages.test_schemas import validator
+from tests.streams.web.made_market import NESTED
 from tests.streams.worker.pipeline import Pipeline
 
 ISSUERS = [f"I{number:02}" for number in range(12)]
@@ -199,7 +200,8 @@ def test_what_redis_forgot_is_put_right(deployment, lost):
 
 
 def test_a_message_that_no_worker_wrote_is_passed_over(deployment):
-    for junk in None, b"\xff", b"[]", b'{"date": "soon", "status": "final", "sequence": 1, "issuer": "I00"}':
+    misdated = b'{"date": "soon", "status": "final", "sequence": 1, "issuer": "I00"}'
+    for junk in None, b"\xff", b"[]", misdated, NESTED:
         deployment.logs["marks", 0].append(SimpleNamespace(value=junk, offset=0))
     assert deployment.settle().marks == []
 
