@@ -19,6 +19,14 @@ Levels = dict[int, tuple[float, bool]]  # the index of all issuers on each day, 
 _CARRY = np.dtype([("last_traded", "<i8"), ("move", "<f8"), ("variance", "<f8")])
 
 
+def mark_stands(day: int, carried: int, newest: int) -> bool:
+    """Whether a mark for `day`, made from the curve of `carried`, replaces an issuer's curve of `newest`.
+
+    A late print or a cancel can change the newest curve before the market has carried it.
+    """
+    return carried == newest < day
+
+
 @dataclass(frozen=True, slots=True)
 class Carries:
     """What the market has done to each quiet issuer since its last curve. Item i is for the ith issuer."""
@@ -33,7 +41,8 @@ class Carries:
     def place(self, issuer: str, last_traded: int) -> int | None:
         """None unless the market knows that curve as the issuer's last."""
         place = self.places.get(issuer)
-        return place if place is not None and self.last_traded[place] == last_traded else None
+        stands = place is not None and mark_stands(self.day, self.last_traded[place], last_traded)
+        return place if stands else None
 
 
 class _StoredCarries(msgspec.Struct, array_like=True):

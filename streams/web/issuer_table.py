@@ -12,6 +12,7 @@ from msgspec import Meta
 from models.bonds.bond import Seniority
 from models.calendar import add_trading_days, trading_days_between
 from models.days import to_day
+from state.market.stored import mark_stands
 from state.views.changes import Index, Spread, key_tenor_index, marked_changes, net_changes, traded_changes
 from streams.web.issuer_days import SPREAD, IssuerDays, rounded
 from streams.web.journal import Journal
@@ -206,6 +207,8 @@ class IssuerTable:
     def mark(self, issuer: str) -> Mark | None:
         """The mark that stands in for the issuer's curve, if any does. Marks end after a long silence."""
         mark, curve = self._market.newest_mark(issuer), self.newest.get(issuer)
-        if not (mark and curve and self.date) or mark.date <= curve.date or mark.tenors != curve.tenors:
+        if not (mark and mark.last_traded and curve and self.date) or mark.tenors != curve.tenors:
             return None
-        return mark if trading_days_between(to_day(mark.date), to_day(self.date)) < STALE_DAYS else None
+        day, carried, newest, today = map(to_day, (mark.date, mark.last_traded, curve.date, self.date))
+        is_current = trading_days_between(day, today) < STALE_DAYS
+        return mark if is_current and mark_stands(day, carried, newest) else None

@@ -155,6 +155,14 @@ def test_a_mark_stands_beside_the_last_curve_until_the_issuer_trades():
     assert take(board, curve("Quiet", WED, 300, 2)).table.rows["Quiet"].mark is None
 
 
+def test_a_mark_of_an_older_curve_does_not_hide_one_from_a_late_print():
+    board = take(sell_off(), curve("Quiet", TUE, 900, 2))
+    assert (board.table.rows["Quiet"].spread_bp, board.table.rows["Quiet"].mark) == (900, None)
+    take(board, marks=[mark("Quiet", WED, 1100, 2, "revised", last_traded=TUE)])
+    assert board.table.rows["Quiet"].mark.spread_bp == 1100
+    assert take(board, withdrawal("Quiet", TUE, 3)).table.rows["Quiet"].mark is None
+
+
 def test_a_mark_that_is_no_longer_renewed_gives_way_to_a_stale_row():
     later = [curve(name, "2024-03-11", 1, 9) for name in ("Along", "Worse")]
     row = take(sell_off(), *later).table.rows["Quiet"]
