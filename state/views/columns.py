@@ -1,7 +1,8 @@
 """The columns of the two tables. Topics, schemas, files and downloads all take them from here."""
 
 import datetime
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -51,6 +52,12 @@ _PRICES = (
 def tenor_label(tenor: float) -> str:
     """Five years is `5y`, and half a year `0_5y`."""
     return f"{tenor:.10g}y".replace(".", "_")
+
+
+def tenors_in(names: Iterable[str]) -> list[float]:
+    """Those that a row of `latest` with these columns has, rising."""
+    found = (re.fullmatch(r"spread_(\d+(?:_\d+)?)y_bp", name) for name in names)
+    return sorted({float(each[1].replace("_", ".")) for each in found if each})
 
 
 def table_columns(role: str, tenors: Sequence[float]) -> tuple[Column, ...]:

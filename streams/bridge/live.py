@@ -1,14 +1,13 @@
 """`spreadstream.latest` and `spreadstream.prices`: a table's topic, read to its end."""
 
 import asyncio
-import re
-from collections.abc import Collection
 from contextlib import aclosing
 from functools import cache
 
 import click
 import msgspec
 
+from state.views.columns import tenors_in
 from streams.bridge.call import Call
 from streams.bridge.typed_rows import row_type, table_of
 from streams.cli import options
@@ -17,8 +16,6 @@ from streams.registry.client import Registry
 from streams.registry.framing import is_framed
 from streams.registry.rows import read_row
 from streams.settings import Settings
-
-_SPREAD = re.compile(r"spread_(\d+(?:_\d+)?)y_bp")
 
 
 def latest(call: Call) -> None:
@@ -34,7 +31,8 @@ def _write_table(role: str, call: Call) -> None:
     topic = settings.topics.by_role(settings.prefix)[role]
     call.show(f"Reading {topic}")
     records = asyncio.run(_records(settings, topic))
-    tenors = _tenors(records) or settings.tenors  # the workers' settings need not be the reader's
+    names = {name for _, record in records if isinstance(record, dict) for name in record}
+    tenors = tenors_in(names) or settings.tenors  # the workers' settings need not be the reader's
     checked, rows, faults = row_type(role, tenors), [], []
     for key, record in records:
         try:
@@ -67,8 +65,3 @@ async def _records(settings: Settings, topic: str) -> list[tuple[bytes, object]]
         except (ValueError, RecursionError) as error:
             records.append((key, ValueError(error)))
     return records
-
-
-def _tenors(records: Collection[tuple[bytes, object]]) -> list[float]:
-    names = {name for _, record in records if isinstance(record, dict) for name in record}
-    return sorted({float(found[1].replace("_", ".")) for name in names if (found := _SPREAD.fullmatch(name))})

@@ -6,13 +6,13 @@ from typing import Any
 
 import orjson
 
+from state.views.columns import tenor_label, tenors_in
 from streams.messages.read_back import RESTATED, standing
 
 Message = dict[str, Any]
 _SHOWN_TENORS = (2, 5, 10, 30)
 _SHOWN_CHARACTERS = 200
 _SKEWED = 1.25  # one side of a band is this many times the other
-_SPREAD_COLUMN = re.compile(r"spread_(\d+(?:_\d+)?)y_bp")
 # JSON lets these through as they are: DEL, the C1 controls, line separators, and changes of direction.
 _RAW_CONTROLS = re.compile("[\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
@@ -98,14 +98,12 @@ def _band(below: float, above: float) -> str:
 
 
 def _issuer_row(row: Message) -> str:
-    labels = [found[1] for name in row if (found := _SPREAD_COLUMN.fullmatch(name))]
-    curve = {
-        f"{name}_bp": [row[f"{name}_{label}y_bp"] for label in labels]
-        for name in ("spread", "lower", "upper")
-    }
-    curve["tenors"] = [float(label.replace("_", ".")) for label in labels]
+    tenors = tenors_in(row)
+    labels = list(map(tenor_label, tenors))
+    curve = {f"{name}_bp": [row[f"{name}_{at}_bp"] for at in labels] for name in ("spread", "lower", "upper")}
     status = "provisional" if row["provisional"] else "final"
-    line = _spreads(row | curve | {"status": status}, [row[f"extrapolated_{label}y"] for label in labels])
+    message = row | curve | {"tenors": tenors, "status": status}
+    line = _spreads(message, [row[f"extrapolated_{at}"] for at in labels])
     mark = f"  mark, last traded {row['last_traded']}" if row["source"] == "mark" else ""
     return line + mark + (f"  open alerts {row['open_alerts']}" if row["open_alerts"] else "")
 
