@@ -11,6 +11,7 @@ from models.days import NO_DAY
 from models.filter import Carry
 from models.market.market import Market, carry, price_carry, tenor_shares
 from state.alerts.market_levels import MarketLevels
+from state.market.window import decode_window
 from state.storage.encoding import compress, decompress, pack
 from state.storage.redis_store import Changes, Client, PartitionStore
 
@@ -116,7 +117,7 @@ class MarketFeed:
         self.take(await stored.field("market", "levels"), windows)
 
     def take(self, levels: bytes | None, windows: list[bytes | None]) -> None:
-        self.floor = min(msgspec.msgpack.decode(window)[0] if window else NO_DAY for window in windows)
+        self.floor = min(decode_window(window).floor for window in windows)
         known, self._known = self._known, decode_levels(levels)
         for day in known.keys() | self._known.keys():
             self.levels.put(day, *self._known.get(day, (None, False)))

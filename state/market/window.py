@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -31,6 +32,15 @@ class Day:
     curves: Curves | None
 
 
+class Bounds(NamedTuple):
+    floor: int = NO_DAY  # the last day that can no longer change
+    closed: int = NO_DAY  # the last day that `Window.due` has given as closed
+
+
+def decode_window(value: bytes | None) -> Bounds:
+    return msgspec.msgpack.decode(value, type=Bounds) if value else Bounds()
+
+
 def newest_day(issuers: Mapping[int, int], closed: int) -> int:
     """The day that the stream has reached, given how many issuers have a curve on each.
 
@@ -48,9 +58,7 @@ class Window:
 
     def __init__(self, tenors: tuple[float, ...], state: Mapping[str, bytes]) -> None:
         self._checkpoint = new_market(tenors)
-        self.floor = self.closed = NO_DAY  # `closed` is the last day that `due` has given as closed
-        if saved := state.get("window"):
-            self.floor, self.closed = msgspec.msgpack.decode(saved, type=tuple[int, int])
+        self.floor, self.closed = decode_window(state.get("window"))
         if saved := state.get("checkpoint"):
             self._checkpoint = _decode(saved, self._checkpoint)
         self._curves: dict[int, Curves] = {}

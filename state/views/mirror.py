@@ -14,7 +14,7 @@ from state.alerts.open_counts import OPEN_FIELD, decode_open_counts
 from state.issuers.encoding import decode_history, decode_latest
 from state.issuers.migration import read_step
 from state.market.stored import ROLES, decode_carries, decode_levels
-from state.market.window import newest_day
+from state.market.window import decode_window, newest_day
 from state.storage.redis_store import Hash
 from state.storage.stamp import Stamp
 from state.views import change_log as log
@@ -30,6 +30,11 @@ class Hashes(Protocol):
     async def read(self, role: str, number: int, name: Hash, fields: Sequence[str]) -> list[bytes | None]: ...
 
     async def fields(self, role: str, number: int, name: Hash) -> list[str]: ...
+
+
+def closed_day(window: bytes | None) -> int:
+    """The last day that an estimate partition has closed, from its field `window`."""
+    return int(msgspec.msgpack.decode(window)[0]) if window else NO_DAY
 
 
 @dataclass(slots=True)
@@ -106,7 +111,7 @@ class Mirror:
         )
         if stamp and stamp != part.stamp:
             self._stamp.check(stamp)  # or curves of other tenors would go out under these names
-        part.stamp, part.closed = stamp, msgspec.msgpack.decode(window)[0] if window else NO_DAY
+        part.stamp, part.closed = stamp, closed_day(window)
         part.history = msgspec.msgpack.decode(history, type=set[int]) if history else set()
         return rest
 
@@ -185,6 +190,6 @@ class Mirror:
         for known in snapshot.carries, carries:
             self.changed.update(known.places if known else ())
         snapshot.carries = carries if carries and (self._for_prices or len(carries.shares)) else None
-        snapshot.marks_closed = msgspec.msgpack.decode(window)[1] if window else NO_DAY
+        snapshot.marks_closed = decode_window(window).closed
         snapshot.index = Index({day: bp for day, (bp, _) in decode_levels(fields.get("levels")).items()})
         return True

@@ -90,7 +90,7 @@ class RedisView:
             snapshot.day = snapshot.carries.day
         # The issuer's own partition may have had no print today, and so no curve.
         curves = [*await self._newest_curves([store, *await self._stores()]), step.treasury]
-        table, tables = BondTable(_decode_terms(terms)), Tables(stamp.model, self._mark_days)
+        table, tables = BondTable(decode_terms(terms)), Tables(stamp.model, self._mark_days)
         priced = tables.price(snapshot, [issuer], table, partial(_newest_on, curves))
         return [quote for some in priced for quote in _quotes(some, step, table)]
 
@@ -105,7 +105,7 @@ class RedisView:
         terms = [value for store in stores for value in (await store.read_all("bonds")).values()]
 
         def rows() -> list[Values]:
-            bonds, issuers = [bond for value in terms for bond in _decode_terms(value)], list(snapshot.steps)
+            bonds, issuers = [bond for value in terms for bond in decode_terms(value)], list(snapshot.steps)
             tables = Tables(stamp.model, self._mark_days)
             if role == "latest":
                 return tables.latest(snapshot, issuers, issuer_sectors(bonds))
@@ -131,7 +131,7 @@ class RedisView:
         return [self._store(partition) for partition in range(stamp.batch_partitions if stamp else 0)]
 
 
-def _decode_terms(value: bytes) -> list[Bond]:
+def decode_terms(value: bytes) -> list[Bond]:
     return msgspec.msgpack.decode(value, type=list[Bond])
 
 

@@ -3,21 +3,21 @@
 The topic cannot say which are open: it forgets an old alert, and takes none back at a `reset`.
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from typing import NamedTuple
 
 import msgspec
 
-from models.bonds.bond import Bond
 from models.days import NO_DAY
 from models.market.curves import issuer_sectors
 from state.alerts.memory import Episode
 from state.alerts.open_counts import OPEN_FIELD, decode_open_counts
+from state.market.window import decode_window
 from state.reference.received import owner
-from state.storage.redis_store import Client, Hash, PartitionStore
+from state.storage.redis_store import Client
 from state.storage.stamp import decode_stamp
-
-_unpack = msgspec.msgpack.decode
+from state.views.mirror import closed_day
+from state.views.redis_view import RedisHashes, decode_terms
 
 
 class Announced(NamedTuple):
@@ -28,32 +28,28 @@ class Announced(NamedTuple):
 
 async def read_announced(client: Client, prefix: str, also: Collection[str]) -> Announced:
     """Those of every issuer that has one open, and of the issuers in `also`."""
-
-    async def read(store: PartitionStore, name: Hash, stem: str, issuers: Iterable[str]) -> dict[str, bytes]:
-        issuers = list(issuers)
-        values = (
-            await client.hmget(store.keys[name], [stem + issuer for issuer in issuers]) if issuers else []
-        )
-        return {issuer: value for issuer, value in zip(issuers, values, strict=True) if value}
-
-    stamp = await PartitionStore(client, prefix, "batches", 0).read("state", "stamp")
+    read = RedisHashes(client, prefix).read
+    (stamp,) = await read("batches", 0, "state", ["stamp"])
     if not stamp:
         return Announced({}, {}, NO_DAY)
-    count = decode_stamp(stamp).batch_partitions
-    shards = [PartitionStore(client, prefix, "batches", number) for number in range(count)]
-    market = PartitionStore(client, prefix, "market", 0)
+    shards = range(decode_stamp(stamp).batch_partitions)
     # The days first, so that the episodes are no older than they are.
-    days = [_unpack(w)[0] if w else NO_DAY for w in [await s.read("state", "window") for s in shards]]
-    if window := await market.read("state", "window"):
-        days.append(_unpack(window)[1])
+    days = [closed_day(*await read("batches", number, "state", ["window"])) for number in shards]
+    (window,) = await read("market", 0, "state", ["window"])
+    days += [decode_window(window).closed] if window else []
+
     episodes: dict[str, tuple[str, Episode]] = {}
-    for store, stem in [*((shard, "alerts:") for shard in shards), (market, "alerts:announced:")]:
-        issuers = {*decode_open_counts([await store.read("state", OPEN_FIELD)]), *also}
-        for issuer, value in (await read(store, "state", stem, issuers)).items():
-            episodes |= {name: (issuer, e) for name, e in _unpack(value, type=dict[str, Episode]).items()}
-    owners = {issuer: owner(issuer, count) for issuer, _ in episodes.values()}
+    places = [("batches", number, "alerts:") for number in shards] + [("market", 0, "alerts:announced:")]
+    for role, number, stem in places:
+        issuers = [*{*decode_open_counts(await read(role, number, "state", [OPEN_FIELD])), *also}]
+        values = await read(role, number, "state", [stem + issuer for issuer in issuers])
+        for issuer, value in zip(issuers, values, strict=True):
+            said = msgspec.msgpack.decode(value, type=dict[str, Episode]) if value else {}
+            episodes |= {name: (issuer, episode) for name, episode in said.items()}
+
     sectors: dict[str, str] = {}
-    for number, shard in enumerate(shards):
-        terms = await read(shard, "bonds", "", (issuer for issuer in owners if owners[issuer] == number))
-        sectors |= issuer_sectors(b for value in terms.values() for b in _unpack(value, type=list[Bond]))
+    for number in shards:
+        issuers = [*{issuer for issuer, _ in episodes.values() if owner(issuer, len(shards)) == number}]
+        terms = await read("batches", number, "bonds", issuers)
+        sectors |= issuer_sectors(bond for value in terms if value for bond in decode_terms(value))
     return Announced(episodes, sectors, min(days))
