@@ -17,7 +17,7 @@ _UNITS = click.Choice(["percent", "fraction"])
 def paths(name: str, required: bool, help: str) -> Callable[[_Command], _Command]:
     """A repeatable flag that takes a file or a folder, and gives a tuple of paths."""
     return click.option(
-        f"--{name.removeprefix('--')}",
+        name,
         type=click.Path(path_type=Path),
         metavar="PATH",
         multiple=True,

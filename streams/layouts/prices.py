@@ -26,6 +26,7 @@ _GIVES_NO_PRICE = re.compile(
     re.IGNORECASE,
 )
 _UNKNOWN_BOND = "the CUSIP is not among the bonds"
+_ACCRUED_TAKEN_OFF = "The prices of {} hold accrued interest, which was taken off."
 _WIDEST_QUOTE = 0.25  # of the ask, and never less than:
 _WIDEST_POINTS = 5.0
 _YIELD_RANGE = (-5.0, 200.0)
@@ -147,7 +148,7 @@ class Prices:
             excess = prices - self._terms.prices(rows, rates, settles, self._is_to_worst(name))
             rest = (excess - self._terms.accrued(rows, settles)).drop_nulls()
             if len(rest) and np.median(rest.abs()) < np.median(excess.drop_nulls().abs()) / 2:
-                table.audit.note(f"The prices of {table.name} hold accrued interest, which was taken off.")
+                table.audit.note(_ACCRUED_TAKEN_OFF.format(table.name))
                 return True
         table.audit.note(
             f"{table.name} has no prices, so they are market value over par. If the market value holds "
@@ -219,7 +220,7 @@ class Prices:
                 "A yield is taken as to worst, unless its header says to maturity."
             )
         elif self._is_dirty:
-            table.audit.note(f"The prices of {table.name} hold accrued interest, which was taken off.")
+            table.audit.note(_ACCRUED_TAKEN_OFF.format(table.name))
         elif header and not table.is_named("price") and any(map(table.is_named, ("bid", "ask"))):
             table.audit.note(
                 f"{header!r} in {table.name} gives the price, and bid and ask serve only where it is empty. "

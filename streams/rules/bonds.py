@@ -14,7 +14,7 @@ from models.bonds.bond import Bond, Call, CouponType, DayCount, Redemption, Seni
 from models.bonds.terms import PAR, is_likely_price
 from models.days import iso, to_day
 from models.prints.record import MAX_PRICE
-from streams.rules.calls import call_fields, parse_calls
+from streams.rules.calls import EARLIEST, call_fields, parse_calls
 from streams.rules.identifiers import normalise_cusip
 
 DATE_FIELDS = ("maturity", "dated_date", "first_coupon", "call_date", "default_date", "reset_date")
@@ -23,7 +23,6 @@ SMALL_COUPON = 0.2  # below this, a fraction is likelier than a percentage
 _MAX_COUPON = 50.0
 _MAKE_WHOLE = "(call)?(makewhole|mw)(call)?"
 _MAX_NAME_LENGTH = 200
-_EARLIEST = to_day("1850-01-01")
 
 # Each value with a pattern for its spellings, in lower case and without punctuation. The first to match wins.
 _DAY_COUNTS: dict[DayCount, str] = {
@@ -245,8 +244,8 @@ def _day(fields: Mapping[str, object], name: str) -> int | None:
         day = to_day(text)
     except ValueError:
         raise ValueError(f"{name} is not a date of the form YYYY-MM-DD") from None
-    if day < _EARLIEST:
-        raise ValueError(f"{name} is before {iso(_EARLIEST)}")
+    if day < EARLIEST:
+        raise ValueError(f"{name} is before {iso(EARLIEST)}")
     return min(day, NEVER)
 
 

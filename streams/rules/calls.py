@@ -11,7 +11,7 @@ from models.days import iso, to_day
 
 MOST_CALLS = 300  # so many fit in a message, beside the longest names
 _LOWEST_PRICE, _HIGHEST_PRICE = 10, 250  # a zero's calls start far below par
-_EARLIEST = to_day("1850-01-01")
+EARLIEST = to_day("1850-01-01")  # of any date in a bond's terms
 _FORM = 'calls is not of the form "2026-06-15:104;2027-06-15:102", nor an array of {"date", "price"}'
 
 
@@ -28,8 +28,8 @@ def call_schedule(calls: Iterable[Call], maturity: int) -> tuple[Call, ...]:
             raise ValueError("calls has a price that is not per 100")
         if day > maturity:
             raise ValueError("calls has a date after maturity")
-        if day < _EARLIEST:
-            raise ValueError(f"calls has a date before {iso(_EARLIEST)}")
+        if day < EARLIEST:
+            raise ValueError(f"calls has a date before {iso(EARLIEST)}")
     if any(call.date == later.date for call, later in pairwise(schedule)):
         raise ValueError("calls has two prices for one date")
     if len(schedule) > MOST_CALLS:  # a price applies until the next, so one that stays needs no row

@@ -4,14 +4,12 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from models.arrays import Floats
+from state.views.changes import key_tenor_index
 
 VERDICTS = ("ordinary", "below_zero", "distressed")
 DOUBTS = ("below_zero", "distressed", "dropped")
 _DISTRESS_BP = 1000.0
-_TENOR = 5.0
 _CAUSES = {
     "below_zero": (
         "are below zero. Likely causes: Treasury rates that are too high or of other dates, prices that "
@@ -26,7 +24,7 @@ _CAUSES = {
 
 def count_verdicts(spread_bp: Floats, tenors: Sequence[float]) -> Counter[str]:
     """How many curves, a row each, get each of VERDICTS at the tenor nearest to five years."""
-    levels = spread_bp[:, np.abs(np.asarray(tenors) - _TENOR).argmin()]
+    levels = spread_bp[:, key_tenor_index(tenors)]
     below, above = int((levels < 0).sum()), int((levels > _DISTRESS_BP).sum())
     return Counter(dict(zip(VERDICTS, (len(levels) - below - above, below, above), strict=True)))
 

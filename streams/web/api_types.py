@@ -11,10 +11,11 @@ from msgspec import Meta
 
 from models.bonds.bond import Seniority
 from models.days import to_date
+from models.market.index import ALL
 from state.views.stored_curves import BondQuote
 from streams.web.board import Freshness
 from streams.web.issuer_table import IssuerRow
-from streams.web.market import ALL, GroupRow
+from streams.web.market import GroupRow
 from streams.web.messages import Alert, AlertStatus, Mark, Status, Values
 
 Issuer = Annotated[str, Meta(description="The issuer's exact name.")]

@@ -16,6 +16,7 @@ from streams.web.board import Board
 from streams.web.endpoints import describe
 from streams.web.events import EventStreams
 
+_STATIC = Path(__file__).with_name("static")
 _HEADERS = {
     # Plotly styles its charts inline. Scripts, which are what could do harm, come only from here.
     "Content-Security-Policy": (
@@ -40,7 +41,9 @@ def make_app(board: Board, view: StoredCurves, guard: Middleware, streams: Event
     app.add_routes(web.get(endpoint.path, endpoint.handle) for endpoint in endpoints)
     app.router.add_get("/api/stream", streams.handle, allow_head=False)
     app.router.add_get("/api/openapi.json", openapi)
-    app.add_routes(asset_routes())
+    app.router.add_get("/", _page)
+    app.router.add_get("/vendor/plotly.min.js", _plotly)
+    app.router.add_static("/static", _STATIC)
     app.on_response_prepare.append(_add_headers)
     app.on_shutdown.append(streams.close)
     return app
@@ -60,13 +63,6 @@ async def _errors_as_json(request: web.Request, handler: Handler) -> web.StreamR
 async def _add_headers(_request: web.Request, response: web.StreamResponse) -> None:
     for name, value in _HEADERS.items():
         response.headers.setdefault(name, value)
-
-
-_STATIC = Path(__file__).with_name("static")
-
-
-def asset_routes() -> list[web.AbstractRouteDef]:
-    return [web.get("/", _page), web.get("/vendor/plotly.min.js", _plotly), web.static("/static", _STATIC)]
 
 
 async def _page(_request: web.Request) -> web.FileResponse:

@@ -11,6 +11,9 @@ from aiohttp import web
 from streams.web.api_types import Csv, Health, Problem, Query
 from streams.web.events import Event
 
+Json = dict[str, Any]
+_REFERENCE = "#/components/schemas/{name}"
+
 
 class Endpoint:
     """Reads the types of the query and the answer from the method's signature."""
@@ -35,10 +38,6 @@ class Endpoint:
             return web.Response(body=answer.body, headers=saved, content_type="text/csv", charset="utf-8")
         status = 503 if isinstance(answer, Health) and not answer.ok else 200
         return web.Response(body=msgspec.json.encode(answer), status=status, content_type="application/json")
-
-
-Json = dict[str, Any]
-_REFERENCE = "#/components/schemas/{name}"
 
 
 def describe(endpoints: list[Endpoint]) -> Json:

@@ -1,6 +1,7 @@
 """One issuer's curves by day: started from the store, and kept as a reader of the spreads topic must."""
 
 import asyncio
+import math
 from array import array
 from functools import lru_cache
 from typing import cast, get_args
@@ -13,9 +14,11 @@ from models.arrays import Ints, Records
 from models.days import NO_DAY, to_date, to_day
 from state.issuers.encoding import HistoryDay
 from state.views.changes import key_tenor_index
+from state.views.columns import BP_DIGITS
 from state.views.stored_curves import StoredCurves
 from streams.web.messages import Curve, Status, Values, read_curve
 
+STORE_ERRORS = (RedisError, RedisClusterException, OSError)
 STATUSES: tuple[Status, ...] = get_args(Status)
 SPREAD, LOWER, UPPER = range(3)
 _FINAL, _WITHDRAWN = STATUSES.index("final"), STATUSES.index("withdrawn")
@@ -28,10 +31,10 @@ def _layout(tenors: int) -> np.dtype[np.void]:
     return np.dtype([("day", "i4"), ("sequence", "i8"), ("status", "i1"), ("bp", "f4", (3, tenors))])
 
 
-def rounded(values: NDArray[np.floating], digits: int = 2) -> Values:
+def rounded(values: NDArray[np.floating]) -> Values:
     """Plain numbers, with None for what is undefined."""
-    plain = values.astype(float).round(digits).tolist()
-    return [value if value - value == 0 else None for value in plain]
+    plain = values.astype(float).round(BP_DIGITS).tolist()
+    return [value if math.isfinite(value) else None for value in plain]
 
 
 class IssuerDays:
@@ -123,9 +126,6 @@ class IssuerDays:
             default_probability=[None] * count,
             extrapolated=[None] * count,
         )
-
-
-STORE_ERRORS = (RedisError, RedisClusterException, OSError)
 
 
 async def read_snapshot(view: StoredCurves, keep: int) -> dict[str, IssuerDays]:

@@ -8,11 +8,11 @@ from msgspec import Meta
 
 from models.calendar import add_trading_days
 from models.days import to_date, to_day
+from models.market.index import ALL
 from state.views.changes import Index
 from streams.web.journal import Journal
 from streams.web.messages import Dated, IndexDay, Mark, Status
 
-ALL = "all"
 _MARK_DAYS = 3  # so that a withdrawn mark falls back on the one before
 _Message = TypeVar("_Message", bound=Dated)
 
