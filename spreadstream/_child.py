@@ -29,11 +29,8 @@ sys.path.insert(next((n for n, p in enumerate(sys.path) if p.endswith("-packages
 sys.path += [path for path in theirs if path not in sys.path]
 runpy.run_module("streams.bridge", run_name="__main__")
 """
-_UNSET = (
-    "PYTHONPATH",
-    "FORCE_COLOR",
-    "TTY_COMPATIBLE",
-)  # Jupyter forces colours, and the child has no screen
+# Jupyter forces colours, and the child has no screen.
+_UNSET = ("PYTHONPATH", "FORCE_COLOR", "TTY_COMPATIBLE")
 _LAST_WORDS = 4000  # characters
 
 
@@ -94,9 +91,7 @@ def _started(job: str, folder: Path) -> Iterator[Exchange]:
         if sys.platform == "win32":
             child.kill()
         else:
-            with suppress(
-                ProcessLookupError, PermissionError
-            ):  # macOS gives the second for one that has ended
+            with suppress(ProcessLookupError, PermissionError):  # macOS gives the second, if it has ended
                 os.killpg(child.pid, signal.SIGKILL)
         with suppress(BrokenPipeError), child:
             child.wait()

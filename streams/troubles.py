@@ -75,7 +75,8 @@ class Troubles:
     def listed(self) -> list[Trouble]:
         """Each part once, with its gravest trouble."""
         now, entries = self._now(), self._entries.copy()
-        by_gravity = sorted(entries.items(), key=lambda item: -item[1].since - item[1].patience)
+        # The one that is first to become a problem comes last, and so stands for its part.
+        by_gravity = sorted(entries.items(), key=lambda item: -(item[1].since + item[1].patience))
         found = {
             part: Trouble(part, entry.text, now - entry.since >= entry.patience)
             for (part, _), entry in by_gravity

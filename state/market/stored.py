@@ -129,16 +129,10 @@ def decode_levels(value: bytes | None) -> Levels:
 
 def encode_carries(market: Market) -> bytes:
     quiet = np.flatnonzero(market.issuers["day"] < market.day)
-    names, carried, rows = (
-        list(market.rows),
-        price_carry(market, quiet, market.day),
-        np.empty(len(quiet), _CARRY),
-    )
-    rows["last_traded"], rows["move"], rows["variance"] = (
-        market.issuers["day"][quiet],
-        carried.move,
-        carried.variance,
-    )
+    names, carried = list(market.rows), price_carry(market, quiet, market.day)
+    rows = np.empty(len(quiet), _CARRY)
+    rows["last_traded"] = market.issuers["day"][quiet]
+    rows["move"], rows["variance"] = carried.move, carried.variance
     issuers, variances = [names[row] for row in quiet.tolist()], carry(market, quiet, market.day).variance
     shares = tenor_shares(market).tolist()
     return pack(

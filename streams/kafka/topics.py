@@ -39,13 +39,7 @@ class Topics:
         self.market_stage = [self.market, self.marks]
         self.tables = [self.latest, self.prices] if settings.prices_seconds else [self.latest]
         self.optional = [*self.market_stage, *self.tables]
-        self.consumed = [
-            self.prints,
-            self.batches,
-            self.bonds,
-            self.treasury,
-            *self.market_stage,
-        ]  # as a group
+        self.consumed = [self.prints, self.batches, *self.reference, *self.market_stage]  # by the group
         self.names = [*self.consumed, self.spreads, self.alerts, self.rejects, *self.tables]
 
 
@@ -82,13 +76,12 @@ async def create_missing(
         t for t in _wanted(settings, settings.replication or min(3, brokers)) if t.name not in existing
     ]
     errors = (await client.create_topics(missing, validate_only=dry_run)).topic_errors if missing else []
-    refused = {
-        name: _NO_RIGHT
-        if code == TopicAuthorizationFailedError.errno
-        else detail[0] or for_code(code).__name__
-        for name, code, *detail in ([*error, None] for error in errors)
-        if code not in (0, TopicAlreadyExistsError.errno)
-    }
+    refused = {}
+    for name, code, *words in errors:  # an old broker gives no words
+        if code == TopicAuthorizationFailedError.errno:
+            refused[name] = _NO_RIGHT
+        elif code not in (0, TopicAlreadyExistsError.errno):
+            refused[name] = words[0] if any(words) else for_code(code).__name__
     return [topic.name for topic in missing if topic.name not in refused], refused
 
 

@@ -49,10 +49,8 @@ def _columns(cells: Cells, prices: Prices) -> dict[str, pl.Series]:
     settles = settlement(cells, day)
     price, quoted_side = prices.read(cells, ~is_cancel, day, settles)
     sizes = amounts(cells, price)
-    side, party = (
-        cells.choice("side", SIDES).fill_null(0),
-        cells.choice("counterparty", COUNTERPARTIES).fill_null(0),
-    )
+    side = cells.choice("side", SIDES).fill_null(0)
+    party = cells.choice("counterparty", COUNTERPARTIES).fill_null(0)
     if quoted_side is not None:  # a dealer's bid or ask is for a customer
         side, party = side.zip_with(quoted_side == 0, quoted_side), party.set(quoted_side != 0, CUSTOMER)
     day = day.fill_null(NO_DAY)

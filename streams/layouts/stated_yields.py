@@ -47,11 +47,9 @@ def stated_figures(cells: Cells) -> dict[str, pl.Series]:
     to_call = number("yield_to_call")
     to_worst = to_worst.fill_null(to_call.set((to_call < to_maturity).not_().fill_null(True), None))
     for side in ("ask", "bid"):
-        is_quoted = to_worst.is_null() & number(f"{side}_yield").is_not_null() & number(side).is_not_null()
-        price, to_worst = (
-            number(side).zip_with(is_quoted, price),
-            number(f"{side}_yield").zip_with(is_quoted, to_worst),
-        )
+        quote, rate = number(side), number(f"{side}_yield")
+        is_quoted = to_worst.is_null() & rate.is_not_null() & quote.is_not_null()
+        price, to_worst = quote.zip_with(is_quoted, price), rate.zip_with(is_quoted, to_worst)
         to_maturity = to_maturity.set(is_quoted, None)
     modified = number("modified_duration")
     duration = modified.fill_null(number("duration"))

@@ -91,8 +91,6 @@ def read_message(value: bytes | None, key: str) -> tuple[int, str, int, bool] | 
         day, name = to_day(heard.date), getattr(heard, key)
     except (ValueError, RecursionError):
         return None
-    return (
-        (day, name, heard.sequence, heard.status == "withdrawn")
-        if name and 0 <= heard.sequence < 2**53
-        else None
-    )
+    if not name or not 0 <= heard.sequence < 2**53:
+        return None
+    return day, name, heard.sequence, heard.status == "withdrawn"

@@ -162,22 +162,8 @@ class PrintReader:
         if action == rules.CORRECT:  # which may be of the date, so it replaces a print of any day
             self._cancel(bond, replaced, day, place, only_day=NO_DAY)
         own = (name or f"@{self.partition}:{offset}:{item}").encode()
-        self._rows.append(
-            (
-                bond,
-                price,
-                quantity,
-                day,
-                time,
-                settlement,
-                side,
-                party,
-                print_key(own, bond),
-                *place,
-                LIVE,
-                own,
-            )
-        )
+        key = print_key(own, bond)
+        self._rows.append((bond, price, quantity, day, time, settlement, side, party, key, *place, LIVE, own))
 
     def _cancel(self, bond: int, name: str, day: int, place: tuple[int, ...], only_day: int) -> None:
         """In a cancel's entry, `settlement` is the one day whose print it may remove."""
@@ -201,9 +187,8 @@ def read_plain(records: Sequence[Any], partition: int, today: int) -> tuple[Reco
     unsound = (
         ~timed | (entries["bond"] == _NO_BOND) | (entries["id"] == b"") | _is_ahead(entries["day"], today)
     )
-    for broken, _ in rules.check_day(entries["day"]) + rules.check_amounts(
-        entries["price"], entries["quantity"]
-    ):
+    verdicts = rules.check_day(entries["day"]) + rules.check_amounts(entries["price"], entries["quantity"])
+    for broken, _ in verdicts:
         unsound |= broken
     if not unsound.any():
         return entries, []

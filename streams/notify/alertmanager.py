@@ -71,7 +71,7 @@ class Alertmanager:
         alert, known = heard.alert, self._heard.get(heard.alert.id)
         if not known or alert.sequence > known.sequence:
             self._heard[alert.id] = alert
-        if not self._next_round:
+        if not self._next_round:  # before the first round, so it went out before this worker took over
             self._rebuild.expect(alert.settled_on or alert.date, alert.provisional)
         self._unposted += not heard.is_past
 
@@ -93,8 +93,9 @@ class Alertmanager:
     async def _round(self, resend: bool) -> None:
         listed = await self._listed() if resend else {}
         self._held |= listed or {}
-        for alert in () if self._next_round else self._held.values():
-            self._rebuild.expect(alert.annotations.get("date", ""), may_be_open=True)
+        if not self._next_round:  # the first round
+            for alert in self._held.values():
+                self._rebuild.expect(alert.annotations.get("date", ""), may_be_open=True)
         async with connect(self._settings) as redis:
             issuers = {alert.labels.get("issuer", "") for alert in self._held.values()}
             announced = await read_announced(redis, self._settings.prefix, issuers)
@@ -137,10 +138,8 @@ class Alertmanager:
             "alertname": episode.rule, "id": episode.id, "issuer": issuer, "scope": episode.scope,
             "severity": self._severities.get(episode.rule, USUAL_SEVERITY), "sector": sector,
         }  # fmt: skip
-        heard, page = (
-            self._heard.get(episode.id),
-            page_of(issuer, episode.scope, self._settings.dashboard_url),
-        )
+        heard = self._heard.get(episode.id)
+        page = page_of(issuer, episode.scope, self._settings.dashboard_url)
         annotations = {
             "summary": f"{issuer}, {episode.rule}: {episode.from_bp:,.0f} to {episode.to_bp:,.0f} bp",
             "description": heard.summary if heard and heard.is_open else None,

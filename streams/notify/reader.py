@@ -143,8 +143,9 @@ class _Reader(ConsumerRebalanceListener):  # type: ignore[misc]
                 await self._receive(partition, record)
         if self._places and await self._caught_up():
             await self._format.post_due()
-            for partition in () if self._format.holds else self._places:
-                await self._commit(partition)
+            if not self._format.holds:
+                for partition in self._places:
+                    await self._commit(partition)
 
     async def _probe(self) -> None:
         if time.monotonic() < self._probe_at:

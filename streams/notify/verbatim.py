@@ -18,7 +18,8 @@ class Verbatim:
     async def hear(self, heard: Heard) -> None:
         alert = heard.alert
         if alert.sequence <= self._sequences.get(alert.id, -1):
-            self._account.count("repeated", not heard.is_past)
+            if not heard.is_past:
+                self._account.count("repeated")
         elif heard.is_past or await self._endpoint.deliver(heard.message, [alert]):
             self._sequences[alert.id] = alert.sequence
             if len(self._sequences) > _REMEMBERED:

@@ -1,1 +1,1 @@
-"""The work of `status`, `reset` and `warm-start` on a deployment."""
+"""The work of `check`, `status`, `reset` and `warm-start` on a deployment."""

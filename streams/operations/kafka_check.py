@@ -28,16 +28,17 @@ async def check_kafka(settings: Settings, command: str) -> AsyncIterator[Verdict
             except UserError as error:
                 mend = "The cluster advertises that address, so open it or change advertised.listeners."
                 yield Verdict("FAULT", f"{error}. {mend}")
-        found = await (
-            _for_workers(client, settings) if command == "worker" else _for(client, settings, command)
-        )
+        if command == "worker":
+            found = await _worker_findings(client, settings)
+        else:
+            found = await _access_findings(client, settings, command)
         for verdict in found or [Verdict("ok", f"The topics and rights are as `{command}` needs them.")]:
             yield verdict
         if command != "serve":
             yield await _request_limit(client, settings)
 
 
-async def _for_workers(client: AIOKafkaAdminClient, settings: Settings) -> list[Verdict]:
+async def _worker_findings(client: AIOKafkaAdminClient, settings: Settings) -> list[Verdict]:
     to_be_made, _ = await create_missing(client, settings, dry_run=True)
     findings = await check_topics(settings, to_be_made)
     found = [Verdict("FAULT", text) for text in findings.refusals + findings.faults]
@@ -51,7 +52,7 @@ async def _for_workers(client: AIOKafkaAdminClient, settings: Settings) -> list[
     return found
 
 
-async def _for(client: AIOKafkaAdminClient, settings: Settings, command: str) -> list[Verdict]:
+async def _access_findings(client: AIOKafkaAdminClient, settings: Settings, command: str) -> list[Verdict]:
     topics, needed = Topics(settings), needed_rights(settings, command)
     denied, existing = await missing_rights(client, needed), await partition_counts(client, topics.names)
     mends = [(right.name, f"Grant {right}.") for right in denied]

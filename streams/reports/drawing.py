@@ -50,9 +50,8 @@ def render(figure: Figure, image: str) -> bytes:
 
 def date_axis(axes: Axes, first_day: int, last_day: int) -> None:
     """Matplotlib counts days from 1970 as we do, so days are plotted as they are."""
-    margin = max(
-        (last_day - first_day) / 100, (6 - last_day + first_day) / 2
-    )  # a short span would show hours
+    span = last_day - first_day
+    margin = max(span / 100, (6 - span) / 2)  # under six days, the axis would show hours
     axes.set_xlim(first_day - margin, last_day + margin)
     locator = AutoDateLocator(minticks=4, maxticks=12)  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)

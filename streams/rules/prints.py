@@ -12,10 +12,8 @@ from models.days import NO_DAY, iso, to_day
 from models.prints.record import BUY, CUSTOMER, DEALER, MAX_PRICE, SELL
 
 TRADE, CORRECT, CANCEL = 0, 1, 2
-FIRST_DAY, LAST_DAY = (
-    to_day("1970-01-02"),
-    to_day("2099-12-31"),
-)  # 1970-01-01 is a timestamp that was never set
+FIRST_DAY = to_day("1970-01-02")  # the day before is a timestamp that was never set
+LAST_DAY = to_day("2099-12-31")
 _MAX_QUANTITY = 1e15
 _MAX_SETTLEMENT_DAYS = 366
 

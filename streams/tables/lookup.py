@@ -50,10 +50,9 @@ class Lookup:
         if texts.has_nulls():
             texts = texts.fill_null("")
         if len(texts) > 1 and texts[0] == texts[-1] and (texts == texts[0]).all():
-            value, problem = self.parse(texts.head(1))
-            return value.new_from_index(
-                0, len(texts)
-            ), problem if problem is None else problem.new_from_index(0, len(texts))
+            (value, problem), count = self.parse(texts.head(1)), len(texts)
+            problems = None if problem is None else problem.new_from_index(0, count)
+            return value.new_from_index(0, count), problems
         places = texts.cast(self._texts, strict=False).to_physical()
         if places.has_nulls():
             is_new = places.is_null()

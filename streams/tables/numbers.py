@@ -69,10 +69,8 @@ def settle_decimal_mark(table: TextTable, below_1000: Collection[str]) -> str:
                 continue
             texts = _undressed(pl.concat([rows[field] for field in fields]))
             is_small = pl.Series(np.repeat([field in below_1000 for field in fields], len(rows)))
-            either_way, fits = (
-                texts.str.contains(_EITHER_WAY),
-                {m: texts.str.contains(_pattern(m)) for m in ".,"},
-            )
+            either_way = texts.str.contains(_EITHER_WAY)
+            fits = {mark: texts.str.contains(_pattern(mark)) for mark in ".,"}
             telling = {
                 mark: (fits[mark] & ~fits[_other(mark)])
                 | (is_small & either_way & texts.str.contains(mark, literal=True))

@@ -91,11 +91,10 @@ def issuer_row(issuer: IssuerDays, curve: Curve, mark: Mark | None, index: Index
 
     newest, today = Spread(day, spreads[-1]), max(day, today)
     changes, nets = traded_changes(newest, last, today), net_changes(newest, last, today, index)
-    marked = (
-        marked_changes(Spread(to_day(mark.date), mark.spread_bp[key]), day, last, today, index)
-        if mark
-        else []
-    )
+    mark_row = None
+    if mark:
+        marked = Spread(to_day(mark.date), mark.spread_bp[key])
+        mark_row = _mark_row(mark, key, marked_changes(marked, day, last, today, index))
     age = trading_days_between(day, today) if day < today else 0
     return IssuerRow(
         issuer=curve.issuer,
@@ -122,20 +121,22 @@ def issuer_row(issuer: IssuerDays, curve: Curve, mark: Mark | None, index: Index
         net_1d_bp=nets[0],
         net_5d_bp=nets[1],
         net_20d_bp=nets[2],
-        mark=None
-        if mark is None
-        else MarkRow(
-            date=mark.date,
-            status=mark.status,
-            spread_bp=mark.spread_bp[key],
-            lower_bp=mark.lower_bp[key],
-            upper_bp=mark.upper_bp[key],
-            default_probability=mark.default_probability[key],
-            change_1d_bp=marked[0],
-            change_5d_bp=marked[1],
-            change_20d_bp=marked[2],
-            curve_bp=_rounded(mark.spread_bp),
-        ),
+        mark=mark_row,
+    )
+
+
+def _mark_row(mark: Mark, key: int, changes: Values) -> MarkRow:
+    return MarkRow(
+        date=mark.date,
+        status=mark.status,
+        spread_bp=mark.spread_bp[key],
+        lower_bp=mark.lower_bp[key],
+        upper_bp=mark.upper_bp[key],
+        default_probability=mark.default_probability[key],
+        change_1d_bp=changes[0],
+        change_5d_bp=changes[1],
+        change_20d_bp=changes[2],
+        curve_bp=_rounded(mark.spread_bp),
     )
 
 
