@@ -1,24 +1,21 @@
-"""From a yield or a dirty price to a clean price, by the terms of a run's bonds.
-
-The models load numba, which `publish` otherwise does without, so each is imported where it is needed.
-"""
+"""From a yield or a dirty price to a clean price, by the terms of a run's bonds."""
 
 from collections.abc import Callable, Iterable
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
 from models.arrays import Floats
 from models.bonds.bond import Bond, bond_key
+from models.bonds.cash_flows import payments
+from models.bonds.table import BondTable
+from models.bonds.yields import prices_from_yields
+from models.calendar import settlement_day
 from models.days import NO_DAY
 from streams.layouts.call_evidence import TapeYields
 from streams.layouts.identifiers import cusip_reader
 from streams.rules.prints import FIRST_DAY, LAST_DAY
-
-if TYPE_CHECKING:
-    from models.bonds.table import BondTable
 
 _ROWS_AT_ONCE = 50_000
 
@@ -30,9 +27,7 @@ class Terms:
         self.yields = TapeYields()  # those that the trades state
 
     @cached_property
-    def _table(self) -> "BondTable":
-        from models.bonds.table import BondTable
-
+    def _table(self) -> BondTable:
         return BondTable(self.bonds)
 
     def rows(self, cusips: pl.Series) -> pl.Series:
@@ -42,22 +37,16 @@ class Terms:
         return cusips.replace_strict(known, rows, default=None, return_dtype=pl.Int64).replace(-1, None)
 
     def prices(self, rows: pl.Series, percent: pl.Series, settles: pl.Series, to_worst: bool) -> pl.Series:
-        from models.bonds.yields import prices_from_yields
-
         price = partial(prices_from_yields, self._table, to_worst=to_worst)
         return _where_known(price, rows, percent / 100, settles)
 
     def accrued(self, rows: pl.Series, settles: pl.Series) -> pl.Series:
-        from models.bonds.cash_flows import payments
-
         terms = self._table.terms
         return _where_known(lambda row, day: payments(terms[row], NO_DAY, day).accrued, rows, settles)
 
 
 def settlement_days(day: pl.Series, stated: pl.Series) -> pl.Series:
     """The stated settlement, or else the usual one."""
-    from models.calendar import settlement_day
-
     usual = {
         each: settlement_day(each) for each in day.drop_nulls().unique() if FIRST_DAY <= each <= LAST_DAY
     }

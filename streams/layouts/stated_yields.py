@@ -3,14 +3,19 @@
 import dataclasses
 from collections import Counter, defaultdict
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 from msgspec.structs import replace
 
 from models.arrays import Records
+from models.bonds import workout
 from models.bonds.bond import Bond, Call
+from models.bonds.calls import Calls, calls_of
+from models.bonds.cash_flows import payments
+from models.bonds.left_out import USED, exclusion
+from models.bonds.terms import PAR, floats_from, terms_of
+from models.bonds.yields import yields_at
 from models.days import NO_DAY
 from streams.errors import UserError
 from streams.layouts.call_evidence import MOST_DATES, TapeYields
@@ -20,10 +25,6 @@ from streams.layouts.prices import may_be_dirty, quoted_prices
 from streams.rules.prints import FIRST_DAY, LAST_DAY
 from streams.tables.audit import Audit
 from streams.tables.cells import Cells
-
-if TYPE_CHECKING:
-    from models.bonds.calls import Calls
-    from models.bonds.workout import Stated, Workouts
 
 _CONTRADICTED = (
     "the stated yield or duration does not follow from the price, coupon and maturity: the bond may trade to "
@@ -151,17 +152,7 @@ def _checked(bonds: list[Bond], figures: pl.DataFrame, audit: Audit) -> tuple[li
 
 def _readings(rows: pl.DataFrame, by_cusip: dict[str, Bond], audit: Audit) -> list[tuple[str, Bond | None]]:
     """The bond as each row of one file shows it, or None if no terms fit the row."""
-    # These load numba, which `publish` otherwise does without.
-    from models.bonds import workout
-    from models.bonds.calls import calls_of
-    from models.bonds.left_out import USED, exclusion
-    from models.bonds.terms import PAR, floats_from, terms_of
-
-    def is_checked(bond: Bond) -> bool:
-        as_fixed = replace(bond, coupon_type="fixed") if bond.coupon_type == "variable" else bond
-        return floats_from(bond) is None and exclusion(as_fixed, plain=False) == USED
-
-    rows = rows.filter(pl.Series([is_checked(by_cusip[cusip]) for cusip in rows["cusip"]]))
+    rows = rows.filter(pl.Series([_can_be_checked(by_cusip[cusip]) for cusip in rows["cusip"]]))
     if rows.is_empty():
         return []
     bonds, price = [by_cusip[cusip] for cusip in rows["cusip"]], rows["price"].to_numpy()
@@ -198,12 +189,13 @@ def _readings(rows: pl.DataFrame, by_cusip: dict[str, Bond], audit: Audit) -> li
     return [(row[0].cusip, reading(*row)) for row in zip(bonds, *columns, strict=True)]
 
 
-def _best_workouts(terms: Records, calls: "Calls", stated: "Stated") -> "Workouts":
-    """With the prices taken as clean or as dirty, whichever better gives the stated yields."""
-    from models.bonds import workout
-    from models.bonds.cash_flows import payments
-    from models.bonds.yields import yields_at
+def _can_be_checked(bond: Bond) -> bool:
+    as_fixed = replace(bond, coupon_type="fixed") if bond.coupon_type == "variable" else bond
+    return floats_from(bond) is None and exclusion(as_fixed, plain=False) == USED
 
+
+def _best_workouts(terms: Records, calls: Calls, stated: workout.Stated) -> workout.Workouts:
+    """With the prices taken as clean or as dirty, whichever better gives the stated yields."""
     tried = []
     for price in stated.price, stated.price - payments(terms, NO_DAY, stated.settlement).accrued:
         found, ended = workout.workouts(terms, calls, dataclasses.replace(stated, price=price)), terms.copy()

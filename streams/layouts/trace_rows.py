@@ -6,6 +6,7 @@ from enum import IntEnum
 
 import polars as pl
 
+from models.calendar import add_settlement_days
 from models.days import NO_DAY, to_day
 from models.prints.record import BUY, CUSTOMER, DEALER, SELL
 from streams.errors import UserError
@@ -155,8 +156,6 @@ def _settlement_and_screen(cells: Cells, day: pl.Series, as_of: pl.Series) -> tu
 def _days_later(day: pl.Series, lag: pl.Series) -> pl.Series:
     if not lag.count():
         return lag.cast(pl.Int32)
-    from models.calendar import add_settlement_days
-
     pairs = pl.DataFrame({"day": day, "lag": lag.cast(pl.Int32)})
     distinct = pairs.drop_nulls().filter(pl.col("day").is_between(FIRST_DAY, LAST_DAY)).unique()
     later = [add_settlement_days(start, days) for start, days in distinct.iter_rows()]
