@@ -1,4 +1,13 @@
-"""One partition's state in Redis, written with its offset and outbox in one compare-and-set."""
+"""One partition's state in Redis, written with its offset and outbox in one compare-and-set.
+
+Each hash is named `PREFIX:{topic:partition}:name`. Nothing in them is pickled.
+
+state: the stamp, offset, counts, outbox and messages set aside, and what the stage itself keeps. That is
+    the waiting prints; or the ledger, alerts, checkpoints and log of changes; or the first Treasury curves.
+bonds, cusips: the terms that the curves were made with, so that a change is noticed even if no worker ran.
+days: each day's curves, for the market.
+latest, history: each issuer's newest curve and state, and its final curves, for the tables and the dashboard.
+"""
 
 import secrets
 from collections.abc import AsyncIterator

@@ -1,4 +1,8 @@
-"""The embedded broker (Tansu) and Redis (Valkey), on free loopback ports. Both keep their data in memory."""
+"""The embedded broker (Tansu) and Redis (Valkey), on free loopback ports. Both keep their data in memory.
+
+A Redis that outlived its broker would hold offsets of topics that are gone, so each launch starts both.
+On Tansu, a group of three can fail to settle, so tests of rebalances need Apache Kafka.
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager

@@ -1,6 +1,10 @@
 """Runs docker-compose.yml on podman, through a kill and a restart, and compares its topics with `fit`.
 
 unshare --net --mount python -m tests.compose.trial      as root, after tests/compose/stand-ins
+
+It needs podman-compose, and Debian's podman, runc, netavark, aardvark-dns, iptables, catatonit and
+debootstrap. Without systemd, containers.conf needs runtime = "runc", cgroup_manager = "cgroupfs",
+log_driver = "k8s-file", and default_ulimits below the host's.
 """
 
 import asyncio
