@@ -4,18 +4,22 @@ import signal
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
 import click
 
 from benchmarks.bench import Bench
+from benchmarks.earlier import source_of
 from benchmarks.table import Row, heading, markdown
 
 MEASURES = (
     "throughput", "two_workers", "latency", "reprice", "light_load", "memory", "restart", "ten_markets",
     "fit", "first_fit", "fit_long", "update", "lattice", "help_time",
 )  # fmt: skip
+_THIS_CHECKOUT_ONLY = ("reprice", "update", "lattice", "help_time")
+_FAILED = "FAILED"
 _FILE, _FOLDER = click.Path(dir_okay=False, path_type=Path), click.Path(file_okay=False, path_type=Path)
 
 
@@ -36,8 +40,17 @@ _FILE, _FOLDER = click.Path(dir_okay=False, path_type=Path), click.Path(file_oka
     help="Keeps the simulated inputs, and holds the servers' data during a run.",
 )
 @click.option("--profile", type=_FILE, help="Write py-spy's folded stacks of the worker in `throughput`.")
+@click.option(
+    "--against", metavar="COMMIT", help="Measure that commit's `fit` and worker too, after each of ours."
+)
 def main(
-    names: tuple[str, ...], runs: int, scale: float, model: str, cache: Path, profile: Path | None
+    names: tuple[str, ...],
+    runs: int,
+    scale: float,
+    model: str,
+    cache: Path,
+    profile: Path | None,
+    against: str | None,
 ) -> None:
     """Measure speed on a simulated market, beside the peers, and print a Markdown table.
 
@@ -46,23 +59,31 @@ def main(
     """
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # so that the workers are stopped too
     rows: list[Row] = []
-    failed = False
     with Bench(runs, scale, model, cache.resolve(), profile) as bench:
-        title = heading(bench.describe())
+        title, earlier = heading(bench.describe()), against and source_of(against, bench.cache)
         for name in names or MEASURES:
-            started = time.monotonic()
-            click.echo(f"{name}...", err=True)
-            try:
-                found = import_module(f"benchmarks.measures.{name}").measure(bench)
-            except Exception as error:  # the other measures still count
-                sys.excepthook(type(error), error, error.__traceback__)
-                found, failed = [Row(name, f"FAILED: {type(error).__name__}")], True
-            rows += found
-            for row in found:
-                click.echo(f"  {row.measure}: {row.figure}  {row.beside}  {row.ratio}", err=True)
-            click.echo(f"  took {time.monotonic() - started:.0f} s", err=True)
+            rows += _measure(name, bench, None)
+            if earlier and name not in _THIS_CHECKOUT_ONLY:
+                rows += [
+                    replace(row, measure=f"{against}: {row.measure}")
+                    for row in _measure(name, bench, earlier)
+                ]
     click.echo(f"\n{title}\n\n{markdown(rows)}")
-    sys.exit(failed)
+    sys.exit(any(row.figure.startswith(_FAILED) for row in rows))
+
+
+def _measure(name: str, bench: Bench, source: Path | None) -> list[Row]:
+    started, bench.source = time.monotonic(), source
+    click.echo(f"{name}{' of the earlier commit' if source else ''}...", err=True)
+    try:
+        found: list[Row] = import_module(f"benchmarks.measures.{name}").measure(bench)
+    except Exception as error:  # the other measures still count
+        sys.excepthook(type(error), error, error.__traceback__)
+        found = [Row(name, f"{_FAILED}: {type(error).__name__}")]
+    for row in found:
+        click.echo(f"  {row.measure}: {row.figure}  {row.beside}  {row.ratio}", err=True)
+    click.echo(f"  took {time.monotonic() - started:.0f} s", err=True)
+    return found
 
 
 if __name__ == "__main__":

@@ -22,6 +22,7 @@ class Bench(ExitStack):
         cache.mkdir(parents=True, exist_ok=True)
         self.scratch = Path(self.enter_context(tempfile.TemporaryDirectory(prefix="run-", dir=cache)))
         self._pipelines = 0
+        self.source: Path | None = None  # of the `fit` and the worker to run, if they are not this checkout's
 
     def describe(self) -> str:
         return (
@@ -54,4 +55,5 @@ class Bench(ExitStack):
                 Path(folder), redis, workload, broker=self.broker, prefix=prefix, model=self.model, **settings
             ) as made,
         ):
+            made.source = self.source
             yield made

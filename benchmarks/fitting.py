@@ -19,6 +19,7 @@ from tests.commands import COMMAND
 def timed_fit(bench: Bench, workload: Workload, launcher: Sequence[str] = ()) -> tuple[Timed, dict[str, Any]]:
     """Also gives its summary.json. `launcher` goes before the command."""
     inputs = [f"--{name}={workload.folder / name}.csv" for name in ("trades", "bonds", "treasury")]
+    launcher = [*launcher, "env", f"PYTHONPATH={bench.source}"] if bench.source else launcher
     with tempfile.TemporaryDirectory(dir=bench.scratch) as out:
         run = timed([*launcher, *COMMAND, "fit", *inputs, f"--model={bench.model}", f"--out={out}"])
         summary = orjson.loads(Path(out, "summary.json").read_bytes())

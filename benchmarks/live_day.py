@@ -44,7 +44,7 @@ class Delays(NamedTuple):
     median: float  # in ms, as is the next
     p99: float
     core_share: float  # what the worker used meanwhile
-    table_p99: float  # in ms, to the table of issuers; NaN for a peer
+    table_p99: float  # in ms, to the table of issuers; NaN for a peer or an earlier commit
 
 
 def live_workload(bench: Bench) -> Workload:
@@ -77,10 +77,10 @@ def delays(pipeline: Pipeline, day: LiveDay, per_second: int, answers: Answers) 
         cpu_before = sum(map(cpu_seconds, pipeline.workers))
         sent = _send_paced(pipeline, listener, day._replace(prints=paced), per_second)
         cpu = sum(map(cpu_seconds, pipeline.workers)) - cpu_before
-        if answers is Listener.curves:
+        if has_table := answers is Listener.curves and not pipeline.source:
             listener.receive_for(_LAST_ROWS_SECONDS)
         came = answers(listener, paced)
-        in_table = listener.rows(paced, came) if answers is Listener.curves else np.full(timed, np.nan)
+        in_table = listener.rows(paced, came) if has_table else np.full(timed, np.nan)
     waits, table_waits = (1000 * (np.array(moments) - sent) for moments in (came, in_table))
     seconds = sent[-1] - sent[0]
     require(seconds < 1.1 * timed / per_second, f"only {timed / seconds:.0f} prints a second were sent")

@@ -41,6 +41,10 @@ class Pipeline(Deployment):
         self.topics, self.redis = Topics(self.settings), redis.client()
         self.feeder = Feeder(self.settings, workload)
         self.feeder.send_bonds()
+        self.source: Path | None = None  # as in `Bench`
+
+    def variables(self, **changed: object) -> dict[str, str]:
+        return super().variables(**changed) | ({"PYTHONPATH": str(self.source)} if self.source else {})
 
     def __enter__(self) -> "Pipeline":
         return self

@@ -28,7 +28,8 @@ def measure(bench: Bench) -> list[Row]:
         title = f"Print to curve at {PER_SECOND:,} a second, Treasury curves every {CURVE_SECONDS} s, {label}"
         cells = figure(worker, "ms"), f"echo: {figure(echo, 'ms')}", figure(ratios(worker, echo), "×")
         rows.append(Row(title, *cells))
-    title = "Print to the table of issuers meanwhile, 99th percentile"
-    rows.append(Row(title, figure((run.table_p99 for run in ours), "ms")))
+    if not bench.source:
+        title = "Print to the table of issuers meanwhile, 99th percentile"
+        rows.append(Row(title, figure((run.table_p99 for run in ours), "ms")))
     share = figure((100 * run.core_share for run in ours), "%")
     return [*rows, Row("The worker's share of a core meanwhile", share)]

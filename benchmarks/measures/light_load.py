@@ -13,7 +13,7 @@ def measure(bench: Bench) -> list[Row]:
     with bench.pipeline(workload) as pipeline:
         days = live_days(pipeline, workload, bench.runs)
         runs = [delays(pipeline, day, PER_SECOND, Listener.curves) for day in days]
-    medians, tails, shares = zip(*runs, strict=True)
+    medians, tails, shares, _ = zip(*runs, strict=True)
     title = f"The worker's share of a core at {PER_SECOND} prints a second"
     return [
         Row(title, figure((100 * share for share in shares), "%")),
