@@ -23,11 +23,12 @@ class Rows:
     """What a day should have on a topic."""
 
     keys: list[str]
-    gauges: list[float]  # while the day is open, a row is sent when this has moved enough, at first from 0
+    gauges: list[float]  # while the day is open, a row is sent when this has moved enough since it last was
+    starts: list[float]  # or, for a row that has not been sent, from this
     fields: Callable[[int], Fields]
 
 
-NO_ROWS = Rows([], [], lambda _: {})
+NO_ROWS = Rows([], [], [], lambda _: {})
 
 
 class MarketMessages:
@@ -37,7 +38,8 @@ class MarketMessages:
     def rows(self, before: Market, market: Market) -> Rows:
         index = market.index
         gauges = np.nan_to_num(to_log(np.array([row.spread_bp for row in index])))
-        return Rows([row.group for row in index], gauges.tolist(), lambda i: index[i]._asdict())
+        groups = [row.group for row in index]
+        return Rows(groups, gauges.tolist(), [0.0] * len(index), lambda i: index[i]._asdict())
 
     def withdrawn(self, group: str) -> Fields:
         return {"group": group, "spread_bp": None, "change_bp": None, "issuers": 0}
@@ -54,13 +56,15 @@ class MarkMessages:
         found = marks(market, self._settings, self._settings.mark_days)
         rows = np.array([market.rows[issuer] for issuer in found.issuers], np.int64)
         moved = carry(market, rows, market.day).move - carry(before, rows, market.day).move
+        # A late print can change the curve that is carried, or bring a later one, which counts as a move.
+        starts = np.nan_to_num(market.issuers["y"][rows]) + found.last_traded
 
         def fields(i: int) -> Fields:
             last_traded = iso(int(found.last_traded[i]))
             named = {"issuer": found.issuers[i], "last_traded": last_traded, "tenors": self._tenors}
             return named | dict(zip(MARKED, found.curves[i].tolist(), strict=True))
 
-        return Rows(found.issuers, moved.tolist(), fields)
+        return Rows(found.issuers, (starts + moved).tolist(), starts.tolist(), fields)
 
     def withdrawn(self, issuer: str) -> Fields:
         nulls = dict.fromkeys(MARKED, [None] * len(self._tenors))

@@ -40,7 +40,8 @@ class MarketTopic:
         standing = []
         for i, (key, gauge) in enumerate(zip(rows.keys, rows.gauges, strict=True)):
             last = sent.get(key)
-            moved = abs(gauge - (last.gauge if last else 0.0)) >= self._messages.enough
+            before = last.gauge if last and last.digest != WITHDRAWN else rows.starts[i]
+            moved = abs(gauge - before) >= self._messages.enough
             if day.closed or (moved and level):
                 fields = orjson.dumps(rows.fields(i))
                 digest = xxh3_64_intdigest(fields, seed=day.closed)

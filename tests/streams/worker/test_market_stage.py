@@ -151,6 +151,17 @@ def test_marks_go_out_through_the_day_only_when_the_market_has_moved_enough(depl
     deployment.check()
 
 
+@pytest.mark.parametrize("day, spread_bp", [(1, 400), (2, 400), (2, 150)])
+def test_a_late_print_renews_the_open_days_mark_though_the_market_stands_still(deployment, day, spread_bp):
+    deployment.day(2, 150)
+    deployment.send(*prints(3, 190))
+    assert said(deployment.settle().marks) == [(3, "provisional")]
+    deployment.send(*map(cancel, prints(1, 150, [QUIET]) * (day == 1)), *prints(day, spread_bp, [QUIET]))
+    mark = deployment.settle().marks[-1]
+    assert (mark["date"], mark["last_traded"]) == (DATES[3], DATES[day])
+    assert five_year(mark) > spread_bp
+
+
 def test_a_late_print_withdraws_its_days_mark_and_a_cancel_brings_it_back(deployment):
     for day in 2, 3:
         deployment.day(day, 150 + 5 * day)
