@@ -12,10 +12,13 @@ from typing import Any, TypeVar, cast
 import numba
 import xxhash
 from numba.core import event
-from numba.extending import register_jitable
+from numba.extending import overload
+
+from models.linking import ROUTINE_COMPILER
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _IMPORT = re.compile(r"^from (models[\w.]*) import (\w*)", re.MULTILINE)
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 UNCACHED: list[str] = []  # the kernels for which no folder can be written to
 
 
@@ -24,12 +27,11 @@ def kernel(function: _Function) -> _Function:
     # numba checks only the kernel's own file, so after an upgrade it could run a stale routine in silence.
     # The name is part of its cache key.
     function.__qualname__ += f"_{_digest(function.__module__)}"
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
+        return cast(_Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     except RuntimeError:  # each process then compiles for itself
         UNCACHED.append(function.__name__)
-        return cast(_Function, numba.njit(**options)(function))
+        return cast(_Function, numba.njit(nogil=True, **_OPTIONS)(function))
 
 
 @contextmanager
@@ -60,8 +62,18 @@ def on_compiling(notify: Callable[[], object]) -> Iterator[None]:
 
 def routine(function: _Function) -> _Function:
     """A part of a kernel. With no entry point of its own it compiles faster; Python calls it uncompiled."""
-    compiled: _Function = register_jitable(error_model="numpy", no_cfunc_wrapper=True)(function)
-    return compiled
+    return in_kernels(function)(function)
+
+
+def in_kernels(stand_in: _Function) -> Callable[[_Function], _Function]:
+    """Marks a function in whose place kernels call `stand_in`."""
+
+    def mark(function: _Function) -> _Function:
+        options: Any = _OPTIONS | {"pipeline_class": ROUTINE_COMPILER}
+        overload(function, jit_options=options, strict=False)(lambda *_, **__: stand_in)
+        return function
+
+    return mark
 
 
 @cache

@@ -7,10 +7,11 @@ from models.compiled import routine
 
 _Degrees = TypeVar("_Degrees", float, Floats)
 
-HALF_BAND = 1.96  # deviations of a normal error
+NORMAL_975 = 1.959963984540054
+HALF_BAND = round(NORMAL_975, 2)  # deviations of a normal error, as the alerts and the marks take it
 
 # Fisher's expansion about the normal quantile z, in powers of 1 / ν (Abramowitz and Stegun 26.7.5).
-_Z = 1.959963984540054
+_Z = NORMAL_975
 _G1 = (_Z**3 + _Z) / 4
 _G2 = (5 * _Z**5 + 16 * _Z**3 + 3 * _Z) / 96
 _G3 = (3 * _Z**7 + 19 * _Z**5 + 17 * _Z**3 - 15 * _Z) / 384

@@ -12,6 +12,7 @@ import numpy as np
 
 from models.arrays import Floats, Ints
 from models.log_spread import to_bp, to_log
+from models.sorting import median
 
 ALL = "all"
 LEVELS = ("level:0-100", "level:100-300", "level:300-1000", "level:1000+")
@@ -93,12 +94,6 @@ def chain(
         if count or name == ALL:
             index.append(GroupDay(name, float(to_bp(now)), float(to_bp(now) - to_bp(was)), count))
     return index
-
-
-def median(values: Floats) -> float:
-    """Ten times quicker than numpy's on a small group."""
-    ordered = np.sort(values)
-    return float(ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
 
 
 def _biweight(moves: Floats, variances: Floats) -> tuple[float, float]:

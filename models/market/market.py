@@ -14,7 +14,8 @@ from models.days import NO_DAY
 from models.filter import Carry
 from models.log_spread import to_log
 from models.market.curves import Curves, curve_type
-from models.market.index import FEWEST, GroupDay, Members, chain, common_moves, median
+from models.market.index import FEWEST, GroupDay, Members, chain, common_moves
+from models.sorting import median
 
 _USUAL_MOVE = 0.01  # a day's deviation, of an issuer and of the market alike, until each has been seen
 _LEAST_MOVE = 0.003

@@ -5,11 +5,11 @@ import numpy as np
 from models.arrays import Floats, Ints
 from models.log_spread import to_log
 from models.portfolios.curve_history import Banded
+from models.student_t import NORMAL_975
 
 QUINTILES = 5
 RISKIEST = QUINTILES - 1
 
-_Z_95 = 1.959964
 _DAILY_MOVE = 0.02  # of `to_log`, on a trading day
 _ROUNDS, _DRAWS_A_ROUND = 20, 500
 
@@ -33,8 +33,8 @@ def riskiest_fifth_probability(spread_bp: Banded, trading_days_old: Ints) -> Flo
     y = to_log(spread_bp.value)
     below, above = y - to_log(spread_bp.lower), to_log(spread_bp.upper) - y
     unseen = _DAILY_MOVE * np.sqrt(trading_days_old)
-    down = np.hypot(np.where(np.isfinite(below), below, above) / _Z_95, unseen)
-    up = np.hypot(np.where(np.isfinite(above), above, below) / _Z_95, unseen)
+    down = np.hypot(np.where(np.isfinite(below), below, above) / NORMAL_975, unseen)
+    up = np.hypot(np.where(np.isfinite(above), above, below) / NORMAL_975, unseen)
     rng = np.random.default_rng(0)
     hits = np.zeros(len(y))
     for _ in range(_ROUNDS):

@@ -8,6 +8,7 @@ from models.arrays import Floats, Ints, Records
 from models.compiled import kernel, routine
 from models.prints.half_spread import USUAL_HALF_SPREAD, HalfSpread
 from models.prints.record import DEALER, NO_TIME
+from models.sorting import median
 
 _SMALLEST, _UNKNOWN_SIZE, _LARGEST = 5e3, 250e3, 5e6
 _LONGEST_YEARS = 15.0
@@ -45,7 +46,7 @@ def _mid_prices(
 ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
     count = len(years)
     mid, scatter, one_sided, volume = np.empty(count), np.empty(count), np.empty(count), np.empty(count)
-    time, tables, scratch = np.empty(count), np.empty((len(prints), 6)), np.empty((len(prints), 1))
+    time, tables, scratch = np.empty(count), np.empty((len(prints), 6)), np.empty(len(prints))
     for i in range(count):
         table = tables[starts[i] : starts[i + 1]]
         _fill(table, prints[starts[i] : starts[i + 1]], years[i], dealers)
@@ -113,20 +114,14 @@ def _recent_level(table: Floats, scratch: Floats) -> tuple[float, float, float]:
         first -= 1  # of prints at one time, none is the later
     recent, values = table[first:], scratch[: len(table) - first]
     for j in range(len(recent)):
-        values[j, 0] = recent[j, _NOISE]
-    noise = _median(values)
+        values[j] = recent[j, _NOISE]
+    noise = median(values)
     for j in range(len(recent)):
-        values[j, 0] = recent[j, _MID]
-    level = _median(values)
+        values[j] = recent[j, _MID]
+    level = median(values)
     for j in range(len(recent)):
-        values[j, 0] = abs(values[j, 0] - level)
-    return level, _median(values), noise
-
-
-@routine
-def _median(column: Floats) -> float:
-    _sort_rows(column)
-    return float(column[(len(column) - 1) // 2, 0] + column[len(column) // 2, 0]) / 2
+        values[j] = abs(values[j] - level)
+    return level, median(values), noise
 
 
 @routine

@@ -60,24 +60,3 @@ def copied(values: Floats) -> Floats:
     for i in range(values.size):
         out.flat[i] = values.flat[i]
     return out
-
-
-@routine
-def ordered(values: Floats) -> Floats:
-    """A sorted copy, by Shell's method: numba's own sort takes seconds to compile."""
-    out = copied(values)
-    gap = len(out)
-    while gap > 1:
-        gap = (gap + 1) // 3
-        for i in range(gap, len(out)):
-            j = i
-            while j >= gap and out[j - gap] > out[j]:
-                out[j - gap], out[j] = out[j], out[j - gap]
-                j -= gap
-    return out
-
-
-@routine
-def median(values: Floats) -> float:
-    rising = ordered(values)
-    return float(rising[(len(rising) - 1) // 2] + rising[len(rising) // 2]) / 2

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import pairwise
 
 import numpy as np
 
 from models.arrays import Floats, Ints, Records
 from models.bonds.cash_flows import CashFlows, cash_flows
 from models.calendar import trading_days_between
+from models.cores import in_parts
 from models.filter import Carry, Posteriors, Prices, State
 from models.prints.bond_days import BondDays
 from models.spread.basis import points
@@ -21,6 +21,7 @@ from models.spread.state import BONDS, DAY, lengths
 from models.treasury.curve import ZeroCurve
 
 _NO_STATE = np.empty(0)
+_WORTH_A_CORE = 100  # issuers, which take a few milliseconds
 
 
 class SpreadFilter:
@@ -51,11 +52,16 @@ class SpreadFilter:
         states = _joined([_NO_STATE if state is None else state for state in previous], issuers)
         known = np.array([0 if state is None else state[BONDS] for state in previous], np.int64)
         most_bonds = known + issuers["end_bond"] - issuers["first_bond"]
-        new = np.empty(lengths(most_bonds, int(self._parameters["joint_bonds"])).sum())
+        room = lengths(most_bonds, int(self._parameters["joint_bonds"]))
+        new, issuers["new_first"] = np.empty(room.sum()), room.cumsum() - room
         out, along = np.empty((len(previous), OUTPUTS, len(tenors))), _points(tuple(tenors))
-        step_issuers(issuers, states, terms, traded, flows, along, new, out, self._parameters)
+
+        def run(part: slice) -> None:
+            step_issuers(issuers[part], states, terms, traded, flows, along, new, out[part], self._parameters)
+
+        in_parts(run, len(issuers), _WORTH_A_CORE)
         # A view would keep the whole day's block alive.
-        after = [new[first:end].copy() for first, end in pairwise([0, *issuers["new_end"].tolist()])]
+        after = [new[first:end].copy() for first, end in issuers[["new_first", "new_end"]].tolist()]
         spread, lower, upper, risk, move_sd, extrapolated = out.transpose(1, 0, 2).copy()
         return Posteriors(
             after, spread, lower, upper, risk, move_sd, issuers["log_evidence"], extrapolated > 0

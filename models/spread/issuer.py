@@ -7,8 +7,9 @@ import numpy as np
 from models.arrays import Floats, Ints, Records
 from models.compiled import kernel, routine
 from models.log_spread import bp_per_log, to_log
+from models.sorting import median
 from models.spread import state as at
-from models.spread.algebra import median, zeros
+from models.spread.algebra import zeros
 from models.spread.basis import CURVE, basis
 from models.spread.following import follow_bonds, place_curve
 from models.spread.learning import learn_bonds, learn_noise, learn_scales
@@ -26,6 +27,7 @@ ISSUER = np.dtype(  # its clock and tier, where its state and its bonds lie, and
         ("first_bond", "<i8"),
         ("end_bond", "<i8"),
         ("rate_age", "<f8"),
+        ("new_first", "<i8"),
         ("new_end", "<i8"),
         ("log_evidence", "<f8"),
     ]
@@ -45,11 +47,10 @@ def step_issuers(
     out: Floats,
     p: Parameters,
 ) -> None:
-    """Fills `new_states` one after another, `out` with the curves, and the last two fields of `issuers`.
+    """Fills `new_states` from each `new_first`, `out` with the curves, and the last two fields of `issuers`.
 
     `flows` holds the payments' times, then their values. A new issuer's state is empty.
     """
-    end = 0
     for i in range(len(issuers)):
         issuer = issuers[i]
         state, first, last = states[issuer["first"] : issuer["end"]], issuer["first_bond"], issuer["end_bond"]
@@ -80,8 +81,8 @@ def step_issuers(
         # Publish
         note_revision(belief, prior, state, issuer["tier"])
         write_curve(belief, issuer["tier"], points, out[i])
-        end += pack(belief, new_states[end:])
-        issuer["new_end"], issuer["log_evidence"] = end, log_evidence
+        issuer["new_end"] = issuer["new_first"] + pack(belief, new_states[issuer["new_first"] :])
+        issuer["log_evidence"] = log_evidence
 
 
 @routine

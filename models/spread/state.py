@@ -14,7 +14,8 @@ import numpy as np
 from models.arrays import Flags, Floats, Ints, Records
 from models.bonds.terms import Terms
 from models.compiled import routine
-from models.spread.algebra import copied, ordered
+from models.sorting import ordered
+from models.spread.algebra import copied
 from models.spread.basis import CURVE
 
 # The header. σ² ~ InverseGamma(ALPHA, GAMMA) scales the noise. PACE scales the variance of the level's walk,

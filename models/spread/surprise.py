@@ -7,8 +7,8 @@ import numpy as np
 
 from models.arrays import Floats
 from models.compiled import routine
+from models.sorting import median, ordered
 from models.spread import state as at
-from models.spread.algebra import median, ordered
 from models.spread.departures import Freedom, hold
 from models.spread.observation import Observations
 from models.spread.state import Belief

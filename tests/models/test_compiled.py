@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import models
+from models.linking import IS_TRIED
 
 KERNEL = (
     "from models.compiled import kernel\nfrom models.part import part\n@kernel\ndef whole(): return part()\n"
@@ -16,7 +17,8 @@ def small_package(folder):
     package = folder / "models"
     package.mkdir()
     (package / "__init__.py").touch()
-    shutil.copy(Path(models.__file__).with_name("compiled.py"), package)
+    for name in "compiled.py", "linking.py":
+        shutil.copy(Path(models.__file__).with_name(name), package)
     (package / "whole.py").write_text(KERNEL)
     return package
 
@@ -26,6 +28,10 @@ def test_a_kernel_is_compiled_again_when_a_routine_in_another_file_changes(tmp_p
     for answer in "1", "22":
         (package / "part.py").write_text(PART.format(answer))
         assert subprocess.check_output(PROGRAM, cwd=tmp_path, text=True).strip() == answer
+
+
+def test_the_short_cut_in_compiling_has_been_tried_on_this_version_of_numba():
+    assert IS_TRIED, "run the tests with the limit in models/linking.py raised, and then keep it so"
 
 
 def test_only_the_first_run_gives_notice_of_compiling(tmp_path):

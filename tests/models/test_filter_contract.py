@@ -90,6 +90,14 @@ def test_an_issuer_alone_gets_the_same_bits_as_among_others(model, second_day):
         assert bits(step(model, trades, own, *rest), issuer) == bits(together, issuer)
 
 
+def test_the_number_of_cores_changes_no_bit(model, second_day, monkeypatch):
+    on_one = step(model, *second_day)
+    monkeypatch.setattr("models.cores.CORES", 5)
+    monkeypatch.setattr("models.spread.filter._WORTH_A_CORE", 1)
+    on_five = step(model, *second_day)
+    assert all(bits(on_one, issuer) == bits(on_five, issuer) for issuer in on_one.issuers)
+
+
 def test_a_state_carries_its_day_and_is_never_changed(model, second_day):
     states = second_day[2]
     before = {issuer: state.copy() for issuer, state in states.items()}

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from models.spread.algebra import ordered
 from models.spread.basis import basis, points
 from models.spread.departures import Freedom
 from models.spread.observation import Observations
@@ -12,12 +11,6 @@ from models.spread.state import CORE, FIELDS, HEADER, LOOSE, SLOT, VARIANCE, Bel
 from models.spread.update import update
 from tests.models.builders import trades_at
 from tests.models.spread.desk import LADDER, Desk
-
-
-@pytest.mark.parametrize("count", [0, 1, 2, 3, 4, 5, 14, 200])
-def test_values_are_sorted(count):
-    values = np.random.default_rng(count).normal(size=count)
-    assert np.array_equal(ordered(values), np.sort(values))
 
 
 @pytest.mark.parametrize("tenor", [0.5, 5, 40, 100])
