@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
-from models.arrays import Floats, Ints
+from models.arrays import Floats
 from models.compiled import kernel, routine
 from models.treasury.quote import TreasuryQuote
 
@@ -37,16 +37,23 @@ def zero_curve(quote: TreasuryQuote) -> ZeroCurve:
     tenors = quote.tenors
     if not tenors or len(tenors) != len(quote.rates):
         raise _unfit(quote, "needs at least one tenor, and one rate for each")
-    if not (all(a < b for a, b in pairwise((0, *tenors))) and tenors[-1] <= _MAX_TENOR):
+    if (times := _rising(tenors)) is None:
         raise _unfit(quote, f"needs tenors that rise from above 0 to at most {_MAX_TENOR:g} years")
     if not all(abs(rate) < 100 * _MAX_RATE for rate in quote.rates):
         raise _unfit(quote, "needs rates in percent, between -100 and 100")
-    times, rates = np.array(tenors, dtype=np.float64), np.array(quote.rates, dtype=np.float64) / 100
+    rates = np.array(quote.rates, dtype=np.float64) / 100
     if quote.kind == "par":
         if (matched := _bootstrap(times, rates)) < len(tenors):
             raise _unfit(quote, f"has a par yield at {tenors[matched]:g} years that no zero rate can match")
         times, rates = times * _CALENDAR_YEAR, rates / _CALENDAR_YEAR
     return ZeroCurve(quote.day, times, rates, quote.move)
+
+
+@lru_cache(maxsize=64)
+def _rising(tenors: tuple[float, ...]) -> Floats | None:
+    """A feed's thousands of curves share a few sets of tenors, and so this array."""
+    is_sound = all(a < b for a, b in pairwise((0, *tenors))) and tenors[-1] <= _MAX_TENOR
+    return np.array(tenors, dtype=np.float64) if is_sound else None
 
 
 def _unfit(quote: TreasuryQuote, why: str) -> ValueError:
@@ -89,27 +96,3 @@ def _match_par(tenors: Floats, rates: Floats, i: int) -> bool:
         if abs(step) < 1e-13:
             return True
     return False
-
-
-@kernel
-def discount_each(
-    starts: Ints, time: Floats, amount: Floats, knots: Floats, zeros: Floats, curve: Ints
-) -> Floats:
-    """amount * exp(-t * zero(t)), with payments `starts[i]:starts[i + 1]` on the curve in row `curve[i]`.
-
-    A row is padded by repeating its last knot and rate.
-    """
-    value, last = np.empty(len(time)), knots.shape[1] - 1
-    for i in range(len(curve)):
-        row, k = curve[i], 0
-        for j in range(starts[i], starts[i + 1]):
-            t = time[j]
-            if t < knots[row, k]:
-                k = 0
-            while k < last and knots[row, k + 1] <= t:
-                k += 1
-            zero = zeros[row, k]
-            if k < last and t > knots[row, k]:
-                zero += (zeros[row, k + 1] - zero) * (t - knots[row, k]) / (knots[row, k + 1] - knots[row, k])
-            value[j] = amount[j] * math.exp(-zero * t)
-    return value

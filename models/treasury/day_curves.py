@@ -1,5 +1,6 @@
 """The Treasury curves that one day's prints are measured against, and which of them covers each print."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,9 +9,10 @@ import numpy as np
 
 from models.arrays import Flags, Floats, Ints
 from models.calendar import trading_days_between
-from models.treasury.curve import discount_each, zero_curve
+from models.compiled import kernel
+from models.treasury.curve import zero_curve
 from models.treasury.quote import TreasuryQuote
-from models.treasury.timed import NO_TIMED_CURVES, TimedCurves
+from models.treasury.timed import COUNT, KNOTS, NO_TIMED_CURVES, ZEROS, TimedCurves, TimedLog
 
 CLOSE, EARLIER = -1, -2  # any other number is that of a timed curve
 
@@ -65,7 +67,7 @@ class DayCurves:
             if self.close:
                 numbers[(times >= _CLOSE_TIME) & (self.timed.times[newest] < _STOPPED)] = CLOSE
             else:
-                numbers[times < 0] = self._stand_in_for_close()
+                numbers[times < 0] = self._stand_in_for_close
         return numbers
 
     def ages(self, times: Ints, numbers: Ints) -> Floats:
@@ -93,13 +95,16 @@ class DayCurves:
 
     def discount(self, starts: Ints, time: Floats, amount: Floats, numbers: Ints) -> Floats:
         """The value of payments `starts[i]:starts[i + 1]` on curve `numbers[i]`."""
-        knots, zeros, rows = self._table(numbers)
-        return discount_each(starts, time, amount, knots, zeros, rows)
+        timed, untimed = self.timed, self._untimed
+        return _discount(
+            starts, time, amount, numbers, timed.rows, timed.values, untimed.rows, untimed.values
+        )
 
     def zeros(self, numbers: Ints, years: Floats) -> Floats:
         """Zero rates, a row for each number."""
-        knots, zeros, rows = self._table(numbers)
-        return np.array([np.interp(years, *curve) for curve in zip(knots, zeros, strict=True)])[rows]
+        distinct, rows = np.unique(numbers, return_inverse=True)
+        curves = ((self._untimed if number < 0 else self.timed).curve(number) for number in distinct.tolist())
+        return np.array([np.interp(years, *curve) for curve in curves]).reshape(-1, len(years))[rows]
 
     def differ(self, old: "DayCurves", times: Ints) -> Flags:
         """Which prints are not measured as they were. The timed curves of `old` are the first of these."""
@@ -122,34 +127,42 @@ class DayCurves:
     def _before_any_timed(self) -> int:
         return CLOSE if self.close else EARLIER if self.earlier else self.timed.first_from(0)
 
+    @cached_property
     def _stand_in_for_close(self) -> int:
         """The first curve of the last half hour that has one, up to the time of the close."""
         last = int(self.timed.at(_CLOSE_TIME + _UNTIMED_STEP - 1))
         time = int(self.timed.times[last]) if last >= 0 else 0
         return self.timed.first_from(time - time % _UNTIMED_STEP)
 
-    def _table(self, numbers: Ints) -> tuple[Floats, Floats, Ints]:
-        """Knots and zero rates as `discount_each` takes them, and the row of each number."""
-        knots, zeros = self._untimed_table
-        if not len(self.timed):
-            return knots, zeros, numbers - EARLIER
-        wanted = np.zeros(len(self.timed) - EARLIER, np.bool_)
-        wanted[:-EARLIER] = wanted[numbers - EARLIER] = True
-        places = np.flatnonzero(wanted)
-        more_knots, more_zeros = self.timed.table(places[-EARLIER:] + EARLIER, knots.shape[1])
-        columns = np.arange(more_knots.shape[1])
-        return (
-            np.concatenate([knots.take(columns, axis=1, mode="clip"), more_knots]),
-            np.concatenate([zeros.take(columns, axis=1, mode="clip"), more_zeros]),
-            places.searchsorted(numbers - EARLIER),
-        )
-
     @cached_property
-    def _untimed_table(self) -> tuple[Floats, Floats]:
-        """A row for EARLIER and one for CLOSE. That of a curve which the day lacks is never read."""
-        curves = [zero_curve(quote or self.newest) for quote in (self.earlier, self.close)]
-        columns = np.arange(max(len(curve.times) for curve in curves))
-        return (
-            np.array([curve.times.take(columns, mode="clip") for curve in curves]),
-            np.array([curve.zeros.take(columns, mode="clip") for curve in curves]),
-        )
+    def _untimed(self) -> TimedCurves:
+        """Rows EARLIER and CLOSE, counted from the end. That of a curve which the day lacks is not read."""
+        log = TimedLog()
+        for time, quote in enumerate((self.earlier, self.close)):
+            log.add(time, zero_curve(quote or self.newest))
+        return log.curves
+
+
+@kernel
+def _discount(
+    starts: Ints, time: Floats, amount: Floats, numbers: Ints,
+    timed_rows: Ints, timed_values: Floats, untimed_rows: Ints, untimed_values: Floats,
+) -> Floats:  # fmt: skip
+    """amount · exp(−t · zero(t)), where zero(t) is linear between the knots and flat outside them."""
+    value = np.empty(len(time))
+    for i in range(len(numbers)):
+        number = numbers[i]
+        rows, values = (untimed_rows, untimed_values) if number < 0 else (timed_rows, timed_values)
+        first, to_zero = rows[number, KNOTS], rows[number, ZEROS] - rows[number, KNOTS]
+        k, last = first, first + rows[number, COUNT] - 1
+        for j in range(starts[i], starts[i + 1]):
+            t = time[j]
+            if t < values[k]:
+                k = first
+            while k < last and values[k + 1] <= t:
+                k += 1
+            zero = values[k + to_zero]
+            if k < last and t > values[k]:
+                zero += (values[k + to_zero + 1] - zero) * (t - values[k]) / (values[k + 1] - values[k])
+            value[j] = amount[j] * math.exp(-zero * t)
+    return value

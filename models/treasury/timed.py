@@ -45,11 +45,10 @@ class TimedCurves:
         in_order = self._by_time[0]
         return int(self.at(in_order[in_order.searchsorted(time)]))
 
-    def table(self, numbers: Ints, width: int) -> tuple[Floats, Floats]:
-        """Knots and zero rates, a row for each number, padded with their last to at least `width`."""
-        rows = self.rows[numbers]
-        columns = np.minimum(np.arange(rows[:, COUNT].max(initial=width)), rows[:, COUNT, None] - 1)
-        return self.values[rows[:, KNOTS, None] + columns], self.values[rows[:, ZEROS, None] + columns]
+    def curve(self, number: int) -> tuple[Floats, Floats]:
+        """Its knots and zero rates."""
+        _, count, knots, zeros = self.rows[number].tolist()
+        return self.values[knots : knots + count], self.values[zeros : zeros + count]
 
     def head(self, count: int) -> "TimedCurves":
         """As it was when that many had arrived."""
@@ -93,8 +92,7 @@ class TimedLog:
         """The knots and zero rates of the curve with just that time."""
         if time > self._latest or not len(numbers := np.flatnonzero(self.curves.times == time)):
             return None
-        knots, zeros = self.curves.table(numbers[-1:], 1)
-        return knots[0], zeros[0]
+        return self.curves.curve(numbers[-1])
 
     def add(self, time: int, curve: ZeroCurve) -> None:
         if standing := self.standing(time):

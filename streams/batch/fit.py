@@ -30,7 +30,7 @@ from streams.layouts.bonds import read_bonds
 from streams.layouts.inputs import TradingDay, usable_days
 from streams.layouts.queries import read_queries
 from streams.layouts.trades import read_trades
-from streams.layouts.treasury import read_treasury_history
+from streams.layouts.treasury import reading_treasury
 from streams.progress import shown
 from streams.rules.plausibility import Plausibility
 from streams.settings import Settings
@@ -103,9 +103,9 @@ def _fit(
     engine = Engine(settings.for_model(), settings.alerts)
     with console.status("Reading the files"):
         terms = read_bonds(sources.bonds, sources.options, audit)
-        treasury = read_treasury_history(sources.treasury, sources.options, audit)
-        queries = read_queries(sources.price, sources.options, audit, terms) if sources.price else None
-        trades = read_trades(sources.trades, sources.options, audit, bonds=terms)
+        with reading_treasury(sources.treasury, sources.options, audit) as treasury:
+            queries = read_queries(sources.price, sources.options, audit, terms) if sources.price else None
+            trades = read_trades(sources.trades, sources.options, audit, bonds=terms)
         bonds = BondTable(trades.bonds)
     tally = _Tally(UnknownCalls(bonds))
     book = None if queries is None else PriceBook(queries, engine, bonds, treasury, max_age)

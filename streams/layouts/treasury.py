@@ -1,7 +1,9 @@
 """Treasury curves: par yields, zero rates, or the parameters of a Svensson curve."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
 from typing import Literal
@@ -40,18 +42,28 @@ _FAULTS_SHOWN = 3
 
 def read_treasury(paths: Sequence[Path], options: ReadOptions, audit: Audit) -> list[TreasuryQuote]:
     """The curves in order of day and time, each close last. Files may share out days or tenors."""
-    return _read(paths, options, audit, TreasuryHistory())
+    curves = _read(paths, options, audit)
+    curves.judge()
+    return curves.accepted()
 
 
 def read_treasury_history(paths: Sequence[Path], options: ReadOptions, audit: Audit) -> TreasuryHistory:
-    _read(paths, options, audit, history := TreasuryHistory())
-    return history
+    with reading_treasury(paths, options, audit) as history:
+        return history
 
 
-def _read(
-    paths: Sequence[Path], options: ReadOptions, audit: Audit, history: TreasuryHistory
-) -> list[TreasuryQuote]:
-    """Puts the same curves in `history`, where each is judged against those before it."""
+@contextmanager
+def reading_treasury(paths: Sequence[Path], options: ReadOptions, audit: Audit) -> Iterator[TreasuryHistory]:
+    """The history is whole once the block has ended. Its curves are judged meanwhile, on another thread."""
+    curves = _read(paths, options, audit)
+    with ThreadPoolExecutor(1) as judge:
+        judged = judge.submit(curves.judge)
+        yield curves.history
+    judged.result()
+    curves.accepted()
+
+
+def _read(paths: Sequence[Path], options: ReadOptions, audit: Audit) -> "_Curves":
     par: list[pl.DataFrame] = []
     zero: list[pl.DataFrame] = []
     real: list[str] = []
@@ -70,25 +82,22 @@ def _read(
         raise UserError(f"{real[0]} holds {REAL_YIELDS}. Spreads need the nominal par yield curve.")
     if real:
         audit.note(f"Not read, since they hold {REAL_YIELDS}: {', '.join(real)}.")
-    curves = _Curves(audit)
+    curves = _Curves(audit, in_percent=options.rate_unit is not None)
     curves.add(par, "par")
     curves.add(zero, "zero")
-    if not (quotes := curves.accepted(history, in_percent=options.rate_unit is not None)):
-        raise UserError("\n".join([str(audit.nothing_usable(_KIND)), *curves.faults]))
-    for fault in curves.faults:
-        audit.note(fault)
+    return curves
+
+
+def _doubts(quotes: list[TreasuryQuote]) -> Iterator[str]:
     if all(may_be_real(quote.tenors, quote.rates) for quote in quotes):
-        audit.note(
+        yield (
             f"The Treasury curves have no tenor under five years, so check that they are not {REAL_YIELDS}. "
             "The spreads of shorter bonds are unsafe."
         )
     if all(len(quote.tenors) == 1 for quote in quotes):
-        audit.note("The Treasury curves have too few tenors for a slope, so spreads at others are unsafe.")
+        yield "The Treasury curves have too few tenors for a slope, so spreads at others are unsafe."
     elif (longest := max(quote.tenors[-1] for quote in quotes)) < 10:
-        audit.note(
-            f"The Treasury curves end at {longest:g} years, so the spreads of longer bonds are unsafe."
-        )
-    return quotes
+        yield f"The Treasury curves end at {longest:g} years, so the spreads of longer bonds are unsafe."
 
 
 def svensson(parameters: Floats, tenors: Floats) -> Floats:
@@ -175,11 +184,13 @@ def _in_percent(points: pl.DataFrame, table: CellReader) -> pl.DataFrame:
 class _Curves:
     """The points of all the files as curves, and the rules' verdicts on those as rejected rows."""
 
-    def __init__(self, audit: Audit) -> None:
-        self._audit = audit
+    def __init__(self, audit: Audit, in_percent: bool) -> None:
+        self._audit, self._in_percent = audit, in_percent
         self._quotes: dict[tuple[int, int], TreasuryQuote] = {}
         self._rows: list[pl.DataFrame] = []
-        self.faults: list[str] = []  # the first few, in full
+        self._faults: dict[tuple[int, int], BadCurve] = {}
+        self._accepted: list[TreasuryQuote] = []
+        self.history = TreasuryHistory()
 
     def add(self, frames: list[pl.DataFrame], kind: Literal["par", "zero"]) -> None:
         """A moment that already has a curve keeps it."""
@@ -200,32 +211,37 @@ class _Curves:
         for day, time, tenors, rates in distinct.group_by(_MOMENT).agg("tenor", "rate").iter_rows():
             self._quotes[day, time] = _quote(day, time, _shared(tuple(tenors)), rates, kind)
 
-    def accepted(self, known: TreasuryHistory, in_percent: bool) -> list[TreasuryQuote]:
-        faults: dict[tuple[int, int], BadCurve] = {}
+    def judge(self) -> None:
+        """Fill `history`, where each curve is judged against those before it. The audit is not touched."""
         for moment, quote in self._quotes.items():
             try:
-                check_curve(quote, in_percent)
+                check_curve(quote, self._in_percent)
             except BadCurve as fault:
-                faults[moment] = fault
-        sound = {moment: self._quotes[moment] for moment in sorted(self._quotes.keys() - faults.keys())}
-        fullest, accepted = fullest_curve(sound.values()), []
+                self._faults[moment] = fault
+        sound = {moment: self._quotes[moment] for moment in sorted(self._quotes.keys() - self._faults.keys())}
+        fullest = fullest_curve(sound.values())
         for moment, quote in sound.items():
-            verdict = judge_curve(quote, known, fullest)
+            verdict = judge_curve(quote, self.history, fullest)
             if verdict.fault:
-                faults[moment] = verdict.fault
+                self._faults[moment] = verdict.fault
             if verdict.quote:
-                known.put(verdict.quote)
-                accepted.append(verdict.quote)
-        self._reject(faults)
-        return accepted
+                self.history.put(verdict.quote)
+                self._accepted.append(verdict.quote)
 
-    def _reject(self, faults: dict[tuple[int, int], BadCurve]) -> None:
+    def accepted(self) -> list[TreasuryQuote]:
+        """After `judge`. Tells the audit of the others, and raises UserError if none is left."""
+        audit, faults = self._audit, self._faults
         if faults:
             schema = pl.Schema({"day": pl.Int32, "time": pl.Int32, "kind": pl.String})
             kinds = pl.DataFrame([(*at, fault.kind) for at, fault in faults.items()], schema, orient="row")
-            self._audit.reject(pl.concat(self._rows).join(kinds, on=_MOMENT), pl.col("kind"))
+            audit.reject(pl.concat(self._rows).join(kinds, on=_MOMENT), pl.col("kind"))
         first = sorted(faults)[:_FAULTS_SHOWN]
-        self.faults = [f"In the Treasury curve of {self._quotes[at].moment}, {faults[at]}." for at in first]
+        shown = [f"In the Treasury curve of {self._quotes[at].moment}, {faults[at]}." for at in first]
+        if not self._accepted:
+            raise UserError("\n".join([str(audit.nothing_usable(_KIND)), *shown]))
+        for note in *shown, *_doubts(self._accepted):
+            audit.note(note)
+        return self._accepted
 
     def _check_agree(self, distinct: pl.DataFrame) -> None:
         if len(clash := distinct.filter(pl.struct(*_MOMENT, "tenor").is_duplicated())):

@@ -57,15 +57,15 @@ class Verdict:
 
 def check_curve(quote: TreasuryQuote, in_percent: bool = False) -> None:
     """Raises BadCurve for what shows in the curve alone. `in_percent` is the user's word on its unit."""
-    given = dict(zip(quote.tenors, quote.rates, strict=True))
-    impossible = _impossible(given)
-    rates = {tenor: rate for tenor, rate in given.items() if tenor not in impossible}
     for tenor in quote.tenors[0], quote.tenors[-1]:
         if not 0 < tenor <= 100:
             raise BadCurve("a tenor is not between 0 and 100 years", f"it is {tenor:g}")
-    wild = [_named(tenor, given[tenor]) for tenor in impossible if given[tenor] not in NINES]
-    if wild and (len(wild) > _MOST_STRAYS or len(rates) < _FEWEST_LEFT):
-        raise BadCurve(f"a rate is not between {_LOWEST} and {_HIGHEST} percent", wild[0])
+    rates = given = dict(zip(quote.tenors, quote.rates, strict=True))
+    if impossible := _impossible(given):
+        rates = {tenor: rate for tenor, rate in given.items() if tenor not in impossible}
+        wild = [_named(tenor, given[tenor]) for tenor in impossible if given[tenor] not in NINES]
+        if wild and (len(wild) > _MOST_STRAYS or len(rates) < _FEWEST_LEFT):
+            raise BadCurve(f"a rate is not between {_LOWEST} and {_HIGHEST} percent", wild[0])
     if not in_percent and rates and look_like_fractions(max(rates), min(rates.values()), max(rates.values())):
         raise BadCurve("the rates look like fractions, not percent", _named(*rates.popitem()))
     lowest = _LOWEST_THEN if quote.day in _HIGH_RATE_DAYS else _LOWEST_NOMINAL
@@ -110,11 +110,15 @@ def judge_curve(
 
 
 def fullest_curve(quotes: Iterable[TreasuryQuote]) -> TreasuryQuote | None:
-    return max(
-        (quote for quote in quotes if any(quote.rates) and all(map(_is_possible, quote.rates))),
+    by_fullness = sorted(
+        quotes,
         key=lambda quote: (quote.tenors[0] <= _SHORT_END, quote.tenors[-1] >= _LONG_END, len(quote.tenors)),
-        default=None,
+        reverse=True,
     )
+    sound = (
+        q for q in by_fullness if any(q.rates) and not _impossible(dict(zip(q.tenors, q.rates, strict=True)))
+    )
+    return next(sound, None)
 
 
 def _without_wrong_rates(quote: TreasuryQuote, before: TreasuryQuote | None) -> tuple[TreasuryQuote, str]:
@@ -137,12 +141,8 @@ def _without_wrong_rates(quote: TreasuryQuote, before: TreasuryQuote | None) -> 
     return mended, "; ".join(faults[:3])
 
 
-def _is_possible(rate: float) -> bool:
-    return _LOWEST <= rate <= _HIGHEST
-
-
 def _impossible(rates: Rates) -> list[float]:
-    return [tenor for tenor, rate in rates.items() if not _is_possible(rate)]
+    return [tenor for tenor, rate in rates.items() if not _LOWEST <= rate <= _HIGHEST]
 
 
 def _false_zeros(rates: Rates) -> list[float]:
