@@ -3,7 +3,7 @@
 import numpy as np
 
 from models.arrays import Ints
-from models.bonds.left_out import CODE, USED
+from models.bonds.left_out import CODE, OFF_THE_RUN, USED
 from models.bonds.table import BondTable
 from models.bonds.terms import SENIOR, SHORTEST_DAYS
 
@@ -22,7 +22,7 @@ def screen_bonds(
         universe.resets[rows[ending]], CODE["floating within three months"], CODE["under three months to run"]
     )
     if on_the_run:
-        codes[(codes == USED) & (universe.superseded[rows] <= day)] = CODE["off the run"]
+        codes[(codes == USED) & (universe.superseded[rows] <= day)] = CODE[OFF_THE_RUN]
     return codes
 
 

@@ -5,6 +5,7 @@ import math
 from models.bonds.bond import Bond
 from models.bonds.terms import floats_from
 
+OFF_THE_RUN = "off the run"
 LEFT_OUT: tuple[str, ...] = (
     "used",
     "unknown bond",
@@ -23,7 +24,7 @@ LEFT_OUT: tuple[str, ...] = (
     "callable",
     "trading to its call",
     "under three months to run",
-    "off the run",
+    OFF_THE_RUN,
     "impossible price or quantity",
     "impossible settlement date",
     "numerical failure",

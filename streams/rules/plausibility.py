@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from models.arrays import Floats
+from models.bonds.left_out import OFF_THE_RUN
 from state.views.changes import key_tenor_index
 
 VERDICTS = ("ordinary", "below_zero", "distressed")
@@ -42,8 +43,9 @@ class Plausibility:
         """Each of DOUBTS that holds, with a sentence that gives its likely cause.
 
         `dropped` counts the prints that were rejected or left out, by reason. Duplicates and cancels are
-        no part of it.
+        no part of it, and nor are the prints that the settings pass over as off the run.
         """
+        dropped = {reason: count for reason, count in dropped.items() if reason != OFF_THE_RUN}
         curves, lost = self.curves.total(), sum(dropped.values())
         found = {
             verdict: f"{self.curves[verdict]:,} of {curves:,} curves {cause}"

@@ -30,3 +30,9 @@ def test_most_curves_out_of_range_are_doubted_with_a_likely_cause(level, doubt, 
 def test_most_prints_dropped_is_doubted_with_the_commonest_reason():
     sentence = doubts([100], used=4, dropped={"floating coupon": 1, "price is missing": 5})["dropped"]
     assert sentence.startswith("6 of 10 prints") and sentence.endswith("for 5: price is missing.")
+
+
+def test_prints_that_the_settings_pass_over_are_no_cause_for_doubt():
+    assert not Plausibility().doubts(used=40, dropped={"off the run": 500, "unknown bond": 10})
+    doubts = Plausibility().doubts(used=40, dropped={"off the run": 500, "unknown bond": 60})
+    assert doubts["dropped"].startswith("60 of 100 prints")
