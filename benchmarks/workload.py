@@ -57,11 +57,15 @@ class Workload:
 
 
 @cache
-def simulated(store: Path, issuers: int, prints_per_day: int, days: int, curve_seconds: int) -> Workload:
-    folder = store / f"{issuers}-{prints_per_day}-{days}-{curve_seconds}-{_simulator_digest()}"
+def simulated(
+    store: Path, issuers: int, prints_per_day: int, days: int, curve_seconds: int, calls: bool = True
+) -> Workload:
+    name = f"{issuers}-{prints_per_day}-{days}-{curve_seconds}-{_simulator_digest()}"
+    folder = store / (name if calls else f"{name}-bullets")
     if not folder.exists():
         with tempfile.TemporaryDirectory(dir=store) as draft:
             sizes = [f"--issuers={issuers}", f"--prints-per-day={prints_per_day}", f"--days={days}"]
+            sizes.append("--calls" if calls else "--no-calls")
             out = Path(draft) / "market"
             command = [*COMMAND, "simulate", *sizes, f"--curve-seconds={curve_seconds}", f"--out={out}"]
             subprocess.run(command, check=True, stdout=subprocess.DEVNULL)

@@ -12,16 +12,19 @@ from benchmarks.workload import simulated
 
 
 def measure(bench: Bench) -> list[Row]:
-    firsts, seconds = zip(*(_twice(bench) for _ in range(bench.runs)), strict=True)
     rows = []
-    for clock, title in ("seconds", "The first `fit` after an install"), ("cpu_seconds", "Its CPU time"):
-        first, second = (figure((getattr(run, clock) for run in runs), "s") for runs in (firsts, seconds))
-        rows.append(Row(title, first, f"the second: {second}"))
+    for calls, title in (False, "The first `fit` after an install"), (True, "The same with callable bonds"):
+        firsts, seconds = zip(*(_twice(bench, calls) for _ in range(bench.runs)), strict=True)
+        cpu = figure((run.cpu_seconds for run in firsts), "s")
+        beside = f"CPU: {cpu}; the second: {figure((run.seconds for run in seconds), 's')}"
+        rows.append(Row(title, figure((run.seconds for run in firsts), "s"), beside))
     return rows
 
 
-def _twice(bench: Bench) -> tuple[Timed, Timed]:
-    workload = simulated(bench.cache, issuers=20, prints_per_day=1000, days=3, curve_seconds=CURVE_SECONDS)
+def _twice(bench: Bench, calls: bool) -> tuple[Timed, Timed]:
+    workload = simulated(
+        bench.cache, 20, prints_per_day=1000, days=3, curve_seconds=CURVE_SECONDS, calls=calls
+    )
     with tempfile.TemporaryDirectory(dir=bench.scratch) as empty:
         launcher = ["env", "-u", "NUMBA_CACHE_LOCATOR_CLASSES", f"NUMBA_CACHE_DIR={empty}"]
         first, _ = timed_fit(bench, workload, launcher)
