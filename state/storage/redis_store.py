@@ -16,8 +16,6 @@ from dataclasses import dataclass
 from importlib.resources import files
 from typing import Any, Literal, TypeAlias, get_args
 
-from redis.exceptions import ResponseError
-
 Client: TypeAlias = Any  # redis.asyncio.Redis or RedisCluster, which share no typed base
 Hash = Literal["state", "bonds", "cusips", "latest", "history", "days"]
 Changes: TypeAlias = dict[tuple[Hash, str], bytes | None]  # None deletes the field
@@ -76,6 +74,8 @@ class PartitionStore:
 @asynccontextmanager
 async def following_primary(client: Client) -> AsyncIterator[None]:
     """For a write. After a failover, open connections stay on the demoted node: only new ones move."""
+    from redis.exceptions import ResponseError  # slow to import, and `fit` needs only this module's types
+
     try:
         yield
     except ResponseError:

@@ -13,7 +13,8 @@ from models.days import NO_DAY
 from state.alerts.open_counts import OPEN_FIELD, decode_open_counts
 from state.issuers.encoding import decode_history, decode_latest
 from state.issuers.migration import read_step
-from state.market.stored import ROLES, decode_carries, decode_levels
+from state.market.carries import decode_carries
+from state.market.stored import ROLES, decode_levels
 from state.market.window import decode_window, newest_day
 from state.storage.redis_store import Hash
 from state.storage.stamp import Stamp

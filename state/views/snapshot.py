@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from models.calendar import trading_days_between
 from models.days import NO_DAY
 from state.issuers.step import Step
-from state.market.stored import Carries
+from state.market.carries import Carries
 from state.reference.received import owner
 from state.views.changes import Index, Past
 

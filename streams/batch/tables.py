@@ -14,7 +14,7 @@ from models.market.curves import issuer_sectors
 from models.market.index import ALL
 from models.treasury.history import TreasuryHistory
 from state.issuers.engine import Engine
-from state.market.stored import decode_carries, encode_carries
+from state.market.carries import decode_carries, encode_carries
 from state.views.changes import PAST_DAYS, Index, first_past_day, key_tenor_index
 from state.views.columns import table_columns
 from state.views.rows import Tables, Values

@@ -12,7 +12,7 @@ from msgspec import Meta
 from models.bonds.bond import Seniority
 from models.calendar import add_trading_days, trading_days_between
 from models.days import to_day
-from state.market.stored import mark_stands
+from state.market.carries import mark_stands
 from state.views.changes import Index, Spread, key_tenor_index, marked_changes, net_changes, traded_changes
 from streams.web.issuer_days import SPREAD, IssuerDays, rounded
 from streams.web.journal import Journal

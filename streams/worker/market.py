@@ -14,8 +14,9 @@ from models.bonds.table import BondTable
 from models.days import NO_DAY, iso
 from models.market.curves import issuer_sectors
 from state.issuers.step import Step
+from state.market.carries import encode_carries
 from state.market.days import DayReader, Read, curves_of_steps
-from state.market.stored import ROLES, encode_carries
+from state.market.stored import ROLES
 from state.market.window import Window
 from state.storage.redis_store import Changes, Stored
 from streams.worker.market_alerts import MarketAlerts
