@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AsyncExitStack
 from functools import lru_cache
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaConnectionError
@@ -102,7 +102,7 @@ class Sender:
         finally:
             # Let all of them end before raising, or a retry could overtake one that is still going.
             try:
-                places = await asyncio.gather(*pending, return_exceptions=True)
+                places = await _outcomes(pending)
             finally:
                 self._in_flight -= size
                 self._has_room.set()
@@ -124,6 +124,19 @@ class Sender:
                 producer(self._settings, partitioner=lambda key, all_, _: partition_of(key, len(all_)))
             )
         return self._producer
+
+
+async def _outcomes(pending: list[asyncio.Future[RecordMetadata]]) -> list[Any]:
+    """Each one's result or error. They end a batch at a time, so `gather`'s callback for each is a waste."""
+    try:
+        for future in pending:
+            if not future.done():
+                await asyncio.wait([future])
+    except asyncio.CancelledError:
+        for future in pending:
+            future.cancel()
+        raise
+    return [future.exception() or future.result() for future in pending]
 
 
 def _parts(messages: Sequence[Message], limit: int) -> Iterator[Sequence[Message]]:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable
+from functools import lru_cache
 
 import polars as pl
 
@@ -96,6 +97,7 @@ def _name_fisd_issuers(terms: pl.DataFrame) -> pl.DataFrame:
     return labelled.with_columns(issuer=pl.coalesce("label", name))
 
 
+@lru_cache(maxsize=2**12)  # it is asked for each of an issuer's bonds
 def _words(name: str) -> list[str]:
     """A name's words, without case, punctuation or legal form. Vendors cut short all but the first."""
     return re.findall(r"\w+", _LEGAL_FORM.sub("", re.sub("[.']", "", name.casefold()))) or [name]

@@ -2,8 +2,10 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 MAX_LENGTH = 32
+_REMEMBERED = 2**15  # a run reads each identifier several times
 
 _ISIN = re.compile(r"(?:US|CA)[0-9A-Z]{9}[0-9]")
 _SHORTENED = re.compile(r"[0-9][0-9A-Z]{3,6}[0-9]")
@@ -16,6 +18,7 @@ _NUMBER = re.compile(RUINED)
 _DRESSED = re.compile(r"=\"(.*)\"|'(.*)|([0-9]+)\.0")
 
 
+@lru_cache(maxsize=_REMEMBERED)
 def normalise_cusip(text: str) -> str:
     """The CUSIP that `text` stands for. Any other identifier passes, trimmed and in upper case.
 
@@ -38,6 +41,7 @@ def normalise_cusip(text: str) -> str:
     return _from_isin(name)
 
 
+@lru_cache(maxsize=_REMEMBERED)
 def full_cusip(name: str) -> str:
     """The nine characters of a normalised identifier that lacks its check digit, or is a terminal's."""
     plain = _from_isin(_ON_A_TERMINAL.sub("", name))
