@@ -127,7 +127,7 @@ class Alertmanager:
         try:
             answer = await self._endpoint.request("GET", query={"filter": 'scope=~"issuer|net|market"'})
             alerts = msgspec.json.decode(answer, type=list[_Alert])
-        except (Refused, Unavailable, msgspec.DecodeError):
+        except (Refused, Unavailable, ValueError, RecursionError):
             if self._endpoint.asked_wait():
                 raise
             return None

@@ -123,7 +123,7 @@ class Registry:
         """None if the registry says that there is no such thing. With a schema, it is posted."""
         status, reply = await self._request(path, schema)
         error = _Error()
-        with suppress(ValueError):
+        with suppress(ValueError, RecursionError):
             if status == 200:
                 return msgspec.json.decode(reply, type=kind)
             error = msgspec.json.decode(reply, type=_Error)

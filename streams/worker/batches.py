@@ -38,7 +38,10 @@ WARM_START = pack(Batch(FORMAT_VERSION, warm_start=True))
 
 def read_batch(value: bytes | None) -> Batch:
     """Raises ValueError for a message that no worker wrote."""
-    batch = _decoder.decode(value or b"")
+    try:
+        batch = _decoder.decode(value or b"")
+    except RecursionError as error:
+        raise ValueError("it is nested too deeply") from error
     if batch.format > FORMAT_VERSION:
         raise Incompatible("A newer release is writing to the batches topic. Upgrade this worker.")
     return batch

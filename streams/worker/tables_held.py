@@ -71,7 +71,7 @@ class Held:
     def _read(self, value: bytes) -> bytes:
         try:
             return pack([*(self._codec.decode(value) | {"as_of": None}).values()])
-        except (ValueError, OverflowError, msgspec.EncodeError):
+        except (ValueError, OverflowError, RecursionError, msgspec.EncodeError):
             return UNKNOWN
 
 

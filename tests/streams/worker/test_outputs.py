@@ -130,3 +130,8 @@ def test_a_shortened_reject_still_decodes_and_at_last_can_shrink_no_more():
     for reject in (orjson.loads(message.value) for message in messages[1:]):
         assert (reject["offset"], reject["truncated"]) == (7, True)
         assert original.startswith(base64.b64decode(reject["original"], validate=True))
+
+
+def test_a_deeply_nested_message_is_no_batch():
+    with pytest.raises(ValueError, match="nested"):
+        read_batch(b"\x81\xa1x" + b"\x91" * 100_000 + b"\x00")
