@@ -28,13 +28,14 @@ def trading_index(days: Ints) -> Ints:
 
 
 @lru_cache(maxsize=65536)
-def _index(day: int) -> int:
+def trading_day_number(day: int) -> int:
+    """The `trading_index` of one day."""
     return int(trading_index(np.array([day]))[0])
 
 
 def trading_days_between(a: int, b: int) -> int:
     """The trading days after `a`, up to and including `b`. Negative if `b` comes first."""
-    return _index(b) - _index(a)
+    return trading_day_number(b) - trading_day_number(a)
 
 
 def is_trading_day(day: int) -> bool:

@@ -3,7 +3,7 @@
 from datetime import date
 from functools import lru_cache
 
-NO_DAY = -(2**31)
+NO_DAY, FOREVER = -(2**31), 2**31 - 1  # before and after every day
 _EPOCH = date(1970, 1, 1).toordinal()
 
 

@@ -8,10 +8,10 @@ import numpy as np
 from models.arrays import Ints, Records
 from models.bonds.bond import Bond, Call
 from models.bonds.eligibility import screen_bonds
-from models.bonds.left_out import LEFT_OUT, NUMERICAL_FAILURE, USED
+from models.bonds.left_out import NUMERICAL_FAILURE, USED
 from models.bonds.table import BondTable
 from models.bonds.valuer import Valuer
-from models.day_estimates import TRADED_BOND, DayEstimates, day_estimates
+from models.day_estimates import DayEstimates, day_estimates
 from models.days import NO_DAY, to_day
 from models.filter import Carry, Filter, Posteriors, Prices, State
 from models.prints.bond_days import BondDays, bond_days
@@ -22,8 +22,6 @@ from models.treasury.day_curves import DayCurves
 from models.treasury.history import TreasuryHistory
 from models.treasury.quote import TreasuryQuote
 from models.valuations import Pricing, Valuations
-
-__all__ = ["LEFT_OUT", "NUMERICAL_FAILURE", "TRADED_BOND", "DayEstimates", "Estimator", "Observed"]
 
 Observed = tuple[BondDays, Ints]
 
@@ -186,7 +184,7 @@ class Estimator:
         codes = screen_bonds(bonds, rows, day, strict=strict, on_the_run=False, plain=self._plain)
         eligible = np.flatnonzero(codes == USED)
         valuer = Valuer(bonds, DayCurves.of(day, treasury), self._plain, self._rate_volatility)
-        carry = carry and Carry(carry.move[eligible], carry.variance[eligible])
+        carry = carry and carry.take(eligible)
         chosen = [states[i] for i in eligible.tolist()]
         return eligible, Pricing(self._filter, valuer, treasury, rows[eligible], chosen, carry)
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol, TypeAlias
 
-from models.arrays import Flags, Floats, Records
+from models.arrays import Flags, Floats, Ints, Records
 
 if TYPE_CHECKING:
     from models.bonds.cash_flows import CashFlows
@@ -45,6 +45,9 @@ class Carry:
 
     move: Floats
     variance: Floats  # of the error in `move`, in place of the level's own walk; NaN keeps that walk
+
+    def take(self, places: Ints | list[int]) -> "Carry":
+        return Carry(self.move[places], self.variance[places])
 
 
 class Filter(Protocol):

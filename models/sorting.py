@@ -5,6 +5,8 @@ import numpy as np
 from models.arrays import Floats
 from models.compiled import in_kernels, routine
 
+MAD_TO_SD = 1.4826  # standard deviations in the median deviation of a normal error
+
 
 def _shell_sorted(values: Floats) -> Floats:
     out = np.empty(len(values))

@@ -103,7 +103,7 @@ class Pricing:
 
     def _fair(self, places: Ints, terms: Records, count: int, flows: CashFlows | None = None) -> Floats:
         """The filter's prices for the bonds at those places, on those terms."""
-        carry = self.carry and Carry(self.carry.move[places], self.carry.variance[places])
+        carry = self.carry and self.carry.take(places)
         when = self.valuer.curves.day, zero_curve(self.treasury), carry, flows
         states = [self.states[i] for i in places.tolist()]
         fair = self.model.price(states, terms, *when)

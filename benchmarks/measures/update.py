@@ -17,8 +17,9 @@ from benchmarks.peers.quantlib_curve import FittedCurve
 from benchmarks.table import Row, figure, ratios
 from models.arrays import Records
 from models.bonds.table import BondTable
+from models.day_estimates import DayEstimates
 from models.days import iso
-from models.estimator import DayEstimates, Estimator
+from models.estimator import Estimator
 from models.filter import State
 from streams.layouts.trades import to_prints
 from streams.settings import load_settings

@@ -9,11 +9,11 @@ import numpy as np
 from models.arrays import Flags, Floats, Ints
 from models.bonds.bond import Bond, Call
 from models.bonds.terms import PAR, floats_from, is_likely_price, is_make_whole
+from models.days import FOREVER
 
 CALL_NOTICE_DAYS = 30
 LAST_MONTHS_DAYS = 186  # a call this near the end changes too little to need the lattice
 
-_NEVER = 2**31
 _ALWAYS_PAR_DAYS = 370  # a call in a bond's last year is at par
 
 
@@ -33,7 +33,7 @@ class Calls:
     def without(self, bonds: Flags) -> Self:
         """With no calls for those."""
         return replace(
-            self, end=np.where(bonds, self.first, self.end), opens=np.where(bonds, _NEVER, self.opens)
+            self, end=np.where(bonds, self.first, self.end), opens=np.where(bonds, FOREVER, self.opens)
         )
 
     def are_options(self, maturity: Ints, settlement: Ints | int) -> Flags:
@@ -54,7 +54,7 @@ def calls_of(bonds: list[Bond], *, plain: bool = False) -> Calls:
     """With `plain`, as the paper's model takes them: a stated next call, whatever it is, comes first."""
     schedules = [_stated(bond) if plain else known_calls(bond) for bond in bonds]
     counts = np.array([len(schedule) for schedule in schedules], np.int64)
-    opens = np.array([schedule[0].date if schedule else _NEVER for schedule in schedules], np.int64)
+    opens = np.array([schedule[0].date if schedule else FOREVER for schedule in schedules], np.int64)
     date = np.array([call.date for schedule in schedules for call in schedule], np.int64)
     price = np.array([call.price for schedule in schedules for call in schedule], np.float64)
     return Calls(counts.cumsum() - counts, counts.cumsum(), opens, date, price)

@@ -12,7 +12,7 @@ import numpy as np
 
 from models.arrays import Floats, Ints
 from models.log_spread import to_bp, to_log
-from models.sorting import median
+from models.sorting import MAD_TO_SD, median
 
 ALL = "all"
 LEVELS = ("level:0-100", "level:100-300", "level:300-1000", "level:1000+")
@@ -20,7 +20,6 @@ FEWEST = 5  # issuers: with fewer, two that err alike could pass for the market
 _LEVEL_BOUNDS = to_log(np.array([100.0, 300.0, 1000.0]))
 _CUTOFF = 12.0  # median deviations from the median, at which an issuer has lost all weight
 _LEAST_DEVIATION = 0.1  # of the one expected, so that a few which agree exactly do not silence the rest
-_NORMAL = 1.4826  # standard deviations in a median deviation
 
 
 class Members(NamedTuple):
@@ -102,7 +101,7 @@ def _biweight(moves: Floats, variances: Floats) -> tuple[float, float]:
     scale = max(median(distance), _LEAST_DEVIATION)
     weights = np.maximum(1 - (distance / (_CUTOFF * scale)) ** 2, 0) ** 2 / variances
     total = float(weights.sum())
-    return float((weights * moves).sum()) / total, (_NORMAL * scale) ** 2 / total
+    return float((weights * moves).sum()) / total, (MAD_TO_SD * scale) ** 2 / total
 
 
 def _own_moves(moves: Floats, variances: Floats, groups: Ints, count: int) -> Floats:

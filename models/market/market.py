@@ -16,6 +16,7 @@ from models.log_spread import to_log
 from models.market.curves import Curves, curve_type
 from models.market.index import FEWEST, GroupDay, Members, chain, common_moves
 from models.sorting import median
+from models.tenors import key_tenor_index
 
 _USUAL_MOVE = 0.01  # a day's deviation, of an issuer and of the market alike, until each has been seen
 _LEAST_MOVE = 0.003
@@ -60,7 +61,7 @@ class Market:
 
 
 def new_market(tenors: tuple[float, ...]) -> Market:
-    five = int(np.argmin(np.abs(np.array(tenors) - 5)))
+    five = key_tenor_index(tenors)
     return Market(five, np.empty(0, ISSUER), np.empty(0, curve_type(len(tenors))), np.zeros(len(tenors)))
 
 

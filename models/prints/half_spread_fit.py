@@ -13,11 +13,12 @@ from models.bonds.schedule import DAYS_A_YEAR
 from models.prints.half_spread import LEAST, MOST, HalfSpread
 from models.prints.mid_price import size_and_term
 from models.prints.record import DEALER
+from models.sorting import MAD_TO_SD
 
 PAIR = np.dtype([("change", "<f8"), ("years", "<f8"), ("side", "<f8", 2), ("quantity", "<f8", 2)])
 _FEWEST_PAIRS, _MOST_PAIRS = 100, 200_000
 _PRIOR_DEVIATIONS = np.array([2.0, 0.2, 0.2])  # they hold what the tape says nothing about
-_ROUNDS, _DEGREES, _MAD_TO_SD = 6, 4.0, 1.4826
+_ROUNDS, _DEGREES = 6, 4.0
 _LEAST_NOISE = 1e-3  # in half spreads
 
 
@@ -72,7 +73,7 @@ def fit_half_spread(pairs: Records, start: HalfSpread) -> HalfSpread:
     x = prior
     for _ in range(_ROUNDS):  # least squares, with the weights that Student's t gives the last round's errors
         noise, error = np.hypot(*halves(x).T), errors(x)
-        noise *= max(_MAD_TO_SD * np.median(np.abs(error / noise)), _LEAST_NOISE)
+        noise *= max(MAD_TO_SD * np.median(np.abs(error / noise)), _LEAST_NOISE)
         weight = np.sqrt((_DEGREES + 1) / (_DEGREES * noise**2 + error**2))
         x = least_squares(standard_errors, x, bounds=(lower, upper), args=(weight,)).x
     return HalfSpread(float(f"{np.exp(x[0]):.3g}"), round(float(x[1]), 3), round(float(x[2]), 3))

@@ -8,7 +8,7 @@ from models.arrays import Floats, Ints, Records
 from models.compiled import kernel, routine
 from models.prints.half_spread import USUAL_HALF_SPREAD, HalfSpread
 from models.prints.record import DEALER, NO_TIME
-from models.sorting import median
+from models.sorting import MAD_TO_SD, median
 
 _SMALLEST, _UNKNOWN_SIZE, _LARGEST = 5e3, 250e3, 5e6
 _LONGEST_YEARS = 15.0
@@ -17,7 +17,6 @@ _HALF_LIFE_SECONDS = 2 * 3600
 _NOON = 12 * 3600
 _RECENT_PRINTS = 5  # so three later prints confirm a jump, and two strays do not
 _CUTOFF = 5.0  # deviations from mid at which a print loses all its weight
-_MAD_TO_SD = 1.4826
 
 # The columns of a bond's working table, in the order that they are sorted by.
 _TIME, _MID, _QUANTITY, _SIDE, _NOISE, _WEIGHT = range(6)
@@ -85,7 +84,7 @@ def _robust_mean(table: Floats, scratch: Floats) -> tuple[float, float, float, f
     if len(table) == 1:
         return table[0, _MID], 0.0, abs(table[0, _SIDE]), table[0, _TIME]
     mid, deviation, noise = _recent_level(table, scratch)
-    level_variance = max(noise, _MAD_TO_SD * deviation) ** 2
+    level_variance = max(noise, MAD_TO_SD * deviation) ** 2
     variance = net_side = time = 0.0
     for _ in range(3):
         total = shift = square = net_side = time = 0.0

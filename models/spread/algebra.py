@@ -20,6 +20,8 @@ def quadratic(matrix: Floats, h: Floats, n: int) -> float:
     """hᵀMh over the first n rows and columns."""
     total = 0.0
     for i in range(n):
+        if h[i] == 0:  # as half of a bond's are
+            continue
         row = 0.0
         for j in range(n):
             row += matrix[i, j] * h[j]

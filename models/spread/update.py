@@ -48,7 +48,7 @@ def absorb(belief: Belief, h: Floats, slot: int, e: float, w: float, gain: Float
         gain[i] = 0.0 if slot == LOOSE else covariance[slot, i]
     for k in range(CORE):
         h_k = h[k]
-        for i in range(size):
+        for i in range(size if h_k else 0):
             gain[i] += h_k * covariance[k, i]
     for i in range(size):
         mean[i] += w * e * gain[i]

@@ -15,8 +15,6 @@ from state.alerts.readings import Reading
 from state.alerts.settings import AlertSettings, Rule, Scope
 from state.alerts.settling import settled_by
 
-__all__ = ["EMPTY", "Episode", "Memory", "Reading", "Watch", "events_on"]
-
 EMPTY: Memory = {}
 _MOST_DOUBTED = 3  # days in a row; after that the issuer has simply become noisier
 _FRESH_DAYS = 5  # the trading days for which an alert silences the rules that name it in `unless`

@@ -10,20 +10,22 @@ import numpy as np
 from msgspec.structs import replace
 
 from models.arrays import Ints
-from models.calendar import trading_index
-from models.days import NO_DAY
+from models.calendar import trading_day_number, trading_index
+from models.days import FOREVER, NO_DAY
 from models.market.curves import Curves
+from models.tenors import key_tenor_index
 from state.alerts.announcer import Announcer, Notice
 from state.alerts.conditions import band_deviation
-from state.alerts.episodes import EMPTY, Reading, Watch, events_on
+from state.alerts.episodes import EMPTY, Watch, events_on
 from state.alerts.inherited import InheritedAlerts, inherit
 from state.alerts.market_levels import MarketLevels
 from state.alerts.memory import Episode, Memory
 from state.alerts.open_counts import OPEN_FIELD, encode_open_counts
-from state.alerts.settings import INDEX_TENOR, MARKET, AlertSettings, nearest
+from state.alerts.readings import Reading
+from state.alerts.settings import MARKET, AlertSettings
+from state.storage.encoding import pack
 
-_FOREVER = 2**31 - 1
-_pack, _unpack = msgspec.msgpack.encode, msgspec.msgpack.decode
+_unpack = msgspec.msgpack.decode
 
 
 class _Day(msgspec.Struct, frozen=True, array_like=True, gc=False):
@@ -51,7 +53,7 @@ class MarketWatch:
         """Judge a day. If it has run before, that is undone, and so are the later days."""
         self.rewind(curves.day)
         if curves.day > self._floor and curves.issuers:
-            trading_day = int(trading_index(np.array([curves.day]))[0])
+            trading_day = trading_day_number(curves.day)
             ages = trading_day - trading_index(curves.rows["treasury_day"])
             if self._own.rules:
                 self._judge_index(curves, trading_day, float(np.median(ages)))
@@ -79,7 +81,7 @@ class MarketWatch:
         return [
             notice
             for issuer in sorted(due)
-            for notice in self._announcer.review(issuer, self._days.get(issuer, []), closed, _FOREVER)
+            for notice in self._announcer.review(issuer, self._days.get(issuer, []), closed, FOREVER)
         ]
 
     def freeze(self, floor: int) -> None:
@@ -90,18 +92,18 @@ class MarketWatch:
             while len(days) > 1 and days[1].day <= floor:
                 del days[0]
             if days and self._floor < days[0].day <= floor:
-                self._changes[f"alerts:checkpoint:{issuer}"] = _pack(days[0])
+                self._changes[f"alerts:checkpoint:{issuer}"] = pack(days[0])
                 self._announcer.forget(issuer, days[0])
         self._floor = floor
         self._inherited.expire(floor)
-        self._changes["alerts:floor"] = _pack(floor)
+        self._changes["alerts:floor"] = pack(floor)
 
     def changes(self) -> dict[str, bytes | None]:
         """The fields to store, or to delete. Each change is given once."""
         changes, self._changes = self._changes, {}
         for issuer in self._announcer.changed:
             announced = self._announcer.announced[issuer]
-            changes[f"alerts:announced:{issuer}"] = _pack(announced) if announced else None
+            changes[f"alerts:announced:{issuer}"] = pack(announced) if announced else None
         if self._inherited.changed:
             changes["alerts:inherited"] = self._inherited.encode()
         if self._announcer.changed:
@@ -132,7 +134,7 @@ class MarketWatch:
             if issuer != MARKET:
                 alerts = {key: replace(t, base=t.base.afresh()) for key, t in days[0].alerts.items()}
                 days[0] = replace(days[0], alerts=alerts)
-                self._changes[f"alerts:checkpoint:{issuer}"] = _pack(days[0])
+                self._changes[f"alerts:checkpoint:{issuer}"] = pack(days[0])
 
     def recall(self, issuer: str, event: Episode) -> None:
         """Take note of an event that was published, but whose record was lost. `notices` puts it right."""
@@ -148,7 +150,7 @@ class MarketWatch:
             return
         rows, count = curves.rows, len(self._own.rules)
         # Errors that the issuers share do not average out, and even the surest curves have them.
-        deviations = rows["move_sd_bp"][:, self._tenors.index(nearest(self._tenors, INDEX_TENOR))]
+        deviations = rows["move_sd_bp"][:, key_tenor_index(self._tenors)]
         deviation, prints = float(np.nanquantile(deviations, 0.25)), int(rows["prints"].sum())
         reading = Reading(
             curves.day, trading_day, age, prints, [index] * count, [deviation] * count, [0.0] * count

@@ -5,10 +5,8 @@ from collections.abc import Iterable, Mapping
 
 import msgspec
 
-from state.alerts.memory import Episode, is_open
+from state.alerts.memory import Episode
 from state.storage.encoding import pack
-
-__all__ = ["OPEN_FIELD", "decode_open_counts", "encode_open_counts", "is_open"]
 
 OPEN_FIELD = "open_alerts"  # in the state of each estimate partition, and of the market's
 

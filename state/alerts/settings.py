@@ -6,13 +6,14 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta
 
+from models.tenors import KEY_TENOR, nearest
+
 Years = Annotated[float, Meta(gt=0, le=100)]
 Amount = Annotated[float, Meta(ge=0, le=100_000)]
 Kind = Literal["widened", "level", "inverted"]
 Scope = Literal["issuer", "net", "market"]
 
 MARKET = "(market)"  # stands for the issuer in the market's own alerts
-INDEX_TENOR = 5.0
 USUAL_SEVERITY = "warning"
 
 
@@ -60,7 +61,7 @@ class Rule(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True
             return "has an empty `issuers`; leave the key out to watch every issuer"
         if self.scope == "net" and self.kind != "widened":
             return "has the scope 'net', which only a rule of kind 'widened' can have"
-        if self.scope == "market" and (self.kind == "inverted" or self.tenor != INDEX_TENOR or self.issuers):
+        if self.scope == "market" and (self.kind == "inverted" or self.tenor != KEY_TENOR or self.issuers):
             return "watches the market's five-year index, so it takes no other tenor and no `issuers`"
         return None
 
@@ -134,7 +135,3 @@ def _default_rules(tenors: tuple[float, ...]) -> Iterator[Rule]:
     if short < long:
         yield Rule(name="inversion", kind="inverted", tenor=short, long_tenor=long, bp=100, unless=moves)
     yield Rule(name="market", scope="market", bp=25, percent=15, needs="both", days=20, severity="info")
-
-
-def nearest(tenors: tuple[float, ...], wanted: float) -> float:
-    return min(tenors, key=lambda tenor: abs(tenor - wanted))

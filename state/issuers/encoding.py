@@ -1,4 +1,4 @@
-"""Steps as stored values: a checkpoint, an issuer's newest curve, and a closed day's curves."""
+"""An issuer as stored values: its checkpoint, its newest curve, its terms, and a closed day's curves."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,7 @@ import msgspec
 import numpy as np
 
 from models.arrays import Floats
+from models.bonds.bond import Bond
 from models.treasury.quote import TreasuryQuote
 from state.alerts.memory import Memory
 from state.alerts.sieve import Quiet
@@ -53,6 +54,11 @@ def encode_latest(message: bytes, step: Step) -> bytes:
 def decode_latest(data: bytes) -> tuple[bytes, bytes]:
     """The issuer's newest message, and its encoded step."""
     return msgspec.msgpack.decode(data, type=tuple[bytes, bytes])
+
+
+def decode_terms(data: bytes) -> list[Bond]:
+    """An issuer's field in the hash `bonds`."""
+    return msgspec.msgpack.decode(data, type=list[Bond])
 
 
 def encode_history(steps: dict[str, Step]) -> bytes:

@@ -1,14 +1,14 @@
 """The engine that `fit` and the worker share: each issuer's steps, day after day."""
 
-from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
 
 from models.arrays import Records
 from models.bonds.table import BondTable
-from models.calendar import trading_index
-from models.estimator import DayEstimates, Estimator
+from models.calendar import trading_day_number
+from models.day_estimates import DayEstimates
+from models.estimator import Estimator
 from models.filter import State
 from models.settings import ModelSettings
 from models.treasury.day_curves import DayCurves
@@ -51,7 +51,8 @@ class Engine:
     def add(self, found: DayEstimates) -> None:
         """Apply the alert rules to a day that was estimated from the issuers' states, and keep its steps."""
         day, issuers = found.day, found.issuers
-        today = measure(self.watch.rules.values(), self.estimator.settings.tenors, found, _trading_day(day))
+        tenors = self.estimator.settings.tenors
+        today = measure(self.watch.rules.values(), tenors, found, trading_day_number(day))
         histories = [self.steps.setdefault(issuer, []) for issuer in issuers]
         may_sift = day > self.inherited.through
         before = [steps[-1].quiet if steps and may_sift else None for steps in histories]
@@ -107,11 +108,6 @@ class Engine:
             if steps and old_floor < steps[0].day <= floor:
                 moved[issuer] = steps[0]
         return moved
-
-
-@lru_cache(maxsize=64)
-def _trading_day(day: int) -> int:
-    return int(trading_index(np.array([day]))[0])
 
 
 def _curve_bytes(found: DayEstimates) -> list[bytes]:

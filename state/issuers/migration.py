@@ -10,7 +10,7 @@ import msgspec
 import numpy as np
 
 from models.arrays import Records
-from models.bonds.bond import Bond, bond_key
+from models.bonds.bond import bond_key
 from models.bonds.terms import SENIOR
 from models.days import NO_DAY
 from models.estimator import Estimator
@@ -21,7 +21,7 @@ from models.treasury.quote import TreasuryQuote
 from state.alerts.inherited import inherit
 from state.alerts.memory import Episode, Memory
 from state.alerts.open_counts import OPEN_FIELD, encode_open_counts
-from state.issuers.encoding import decode_step, encode_step
+from state.issuers.encoding import decode_step, decode_terms, encode_step
 from state.issuers.revaluing import with_calls_valued
 from state.issuers.step import Step
 from state.prints.entries import CANCEL, LIVE, NAMED_DAY, decode_entries, encode_entries
@@ -90,7 +90,7 @@ def _to_format_3(stored: Stored, model: ModelSettings) -> _Fields:
     for issuer, value in _named(stored, "issuer").items():
         step = read_step(value, model)
         if model.model == "spread" and not model.strict_universe and issuer in stored.bonds:
-            step = with_calls_valued(step, _unpack(stored.bonds[issuer], type=list[Bond]), estimator)
+            step = with_calls_valued(step, decode_terms(stored.bonds[issuer]), estimator)
         fields[f"issuer:{issuer}"] = encode_step(step)
     announced = {
         issuer: _unpack(value, type=dict[str, Episode]) for issuer, value in _named(stored, "alerts").items()
@@ -120,7 +120,7 @@ def _doubting(stored: Stored, issuer_days: set[tuple[str, int]]) -> _Fields:
 
 def _issuer_days(stored: Stored, after: int) -> set[tuple[str, int]]:
     """Those with a live print."""
-    terms = (bond for value in stored.bonds.values() for bond in _unpack(value, type=list[Bond]))
+    terms = (bond for value in stored.bonds.values() for bond in decode_terms(value))
     issuers = {bond_key(bond.cusip): bond.issuer for bond in terms}
     found: set[tuple[str, int]] = set()
     for place, value in _named(stored, "prints").items():

@@ -5,9 +5,8 @@ Its rule: an issuer-day whose published curve may be wrong is noted here until i
 
 from collections.abc import Iterable, Mapping, Sequence
 
+from models.days import FOREVER
 from state.issuers.step import Step
-
-FOREVER = 2**31 - 1
 
 
 class Owed:

@@ -7,7 +7,7 @@ over is counted once, however often its day runs.
 import numpy as np
 
 from models.arrays import Ints, Records
-from models.estimator import LEFT_OUT, NUMERICAL_FAILURE
+from models.bonds.left_out import LEFT_OUT, NUMERICAL_FAILURE
 from models.prints.record import PRINT
 from state.issuers.engine import Engine
 from state.issuers.evidence import Evidence, gather

@@ -9,20 +9,18 @@ from collections import defaultdict
 import numpy as np
 
 from models.arrays import Flags, Records
-from models.days import NO_DAY
+from models.days import FOREVER, NO_DAY
 from models.settings import ModelSettings
 from state.alerts.market_levels import MarketLevels
 from state.alerts.settings import AlertSettings
 from state.issuers.engine import Engine
 from state.issuers.inputs import Inputs
 from state.issuers.outcome import Outcome, Status
-from state.issuers.owed import FOREVER, Owed
+from state.issuers.owed import Owed
 from state.issuers.runner import Runner
 from state.issuers.shard_alerts import ShardAlerts
 from state.issuers.step import Step
 from state.reference.received import Reference
-
-__all__ = ["Outcome", "Shard", "Status"]
 
 
 class Shard:

@@ -8,13 +8,14 @@ from collections import defaultdict
 
 import msgspec
 
-from models.bonds.bond import Bond, bond_key
+from models.bonds.bond import bond_key
 from models.days import NO_DAY
-from state.alerts.episodes import Episode
 from state.alerts.inherited import InheritedAlerts
+from state.alerts.memory import Episode
 from state.alerts.open_counts import OPEN_FIELD, encode_open_counts
-from state.issuers.encoding import decode_step, encode_history, encode_step
-from state.issuers.shard import Outcome, Shard
+from state.issuers.encoding import decode_step, decode_terms, encode_history, encode_step
+from state.issuers.outcome import Outcome
+from state.issuers.shard import Shard
 from state.prints.entries import decode_entries, encode_entries, join
 from state.reference.received import Reference
 from state.storage.encoding import pack
@@ -64,7 +65,7 @@ class ShardStorage:
                     self._history = _unpack(value, type=set[int])
         for day, by_number in pages.items():
             shard.ledger.restore(day, join([decode_entries(by_number[page]) for page in sorted(by_number)]))
-        terms = (bond for value in stored.bonds.values() for bond in _unpack(value, type=list[Bond]))
+        terms = (bond for value in stored.bonds.values() for bond in decode_terms(value))
         shard.terms.use({bond_key(bond.cusip): bond for bond in terms})
         shard.treasury.restore(stored.state, reference)
         shard.replay_window()

@@ -6,10 +6,11 @@ import msgspec
 import numpy as np
 
 from models.arrays import Floats, Records
-from models.estimator import TRADED_BOND
+from models.day_estimates import TRADED_BOND
 from models.filter import State
 from models.treasury.quote import TreasuryQuote
-from state.alerts.episodes import EMPTY, Memory
+from state.alerts.episodes import EMPTY
+from state.alerts.memory import Memory
 from state.alerts.sieve import Quiet
 
 MEASURES = ("spread_bp", "lower_bp", "upper_bp", "risk", "default_probability", "extrapolated")

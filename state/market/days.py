@@ -14,7 +14,8 @@ from xxhash import xxh3_64_intdigest
 from models.bonds.table import BondTable
 from models.days import NO_DAY
 from models.market.curves import Curves, curve_type, curves_of, issuer_sectors, join_curves
-from state.issuers.shard import Outcome, Shard
+from state.issuers.outcome import Outcome
+from state.issuers.shard import Shard
 from state.issuers.step import CURVE_ROWS, Step, stack_curves
 from state.market.window import Window
 from state.storage.encoding import pack

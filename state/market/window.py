@@ -7,13 +7,12 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from models.days import NO_DAY
+from models.days import FOREVER, NO_DAY
 from models.market.curves import Curves
 from models.market.index import FEWEST
 from models.market.market import Market, new_market, step
 from state.storage.encoding import pack
 
-_NEVER = 2**31 - 1
 _SLICE = 4000  # issuer-days at a time, so that prints are not kept waiting
 _LEAST_COST = 200  # of a day, in issuers
 _NEAR_DAYS = 7
@@ -98,7 +97,7 @@ class Window:
 
     def knows(self, day: int) -> bool:
         """Whether the history goes back to this day."""
-        return self._checkpoint.day != NO_DAY or day >= min(self._curves, default=_NEVER)
+        return self._checkpoint.day != NO_DAY or day >= min(self._curves, default=FOREVER)
 
     def due(self, published: Iterable[int]) -> Iterator[Day]:
         """The next few days in order, those that have `published` rows but no curves among them."""

@@ -17,13 +17,14 @@ from models.days import NO_DAY
 from models.treasury.history import TreasuryHistory
 from models.treasury.quote import TreasuryQuote
 from models.treasury.timed import TimedCurves, TimedLog
+from state.storage.encoding import pack
 from state.storage.redis_store import Changes
 
 NO_OWNER = -1
 _FIELD = "checkpoint"
 _MESSAGES_BETWEEN = 2000  # the most that a start reads again; three hours of a curve every five seconds
 
-_pack, _unpack = msgspec.msgpack.encode, msgspec.msgpack.decode
+_unpack = msgspec.msgpack.decode
 
 
 def owner(issuer: str, partitions: int) -> int:
@@ -119,9 +120,9 @@ class CheckpointWriter:
         digests = {day: log.curves.digest for day, log in history.timed.items()}
         changes: Changes = {("state", f"timed:{day}"): None for day in self._digests.keys() - digests.keys()}
         for day, _ in digests.items() - self._digests.items():
-            changes["state", f"timed:{day}"] = _pack(history.timed[day].curves.to_bytes())
-        quotes = msgspec.Raw(_pack([*history.closes.values(), *history.last_timed.values()]))
+            changes["state", f"timed:{day}"] = pack(history.timed[day].curves.to_bytes())
+        quotes = msgspec.Raw(pack([*history.closes.values(), *history.last_timed.values()]))
         contents = _Checkpoint(reference.treasury_offsets, history.dropped_through, digests, quotes)
-        changes["state", _FIELD] = _pack(contents)
+        changes["state", _FIELD] = pack(contents)
         self._messages, self._digests = messages, digests
         return changes

@@ -14,7 +14,6 @@ from models.calendar import add_trading_days
 from models.log_spread import to_bp, to_log
 from state.views.columns import BP_DIGITS, CHANGE_DAYS
 
-_KEY_TENOR = 5.0
 _BASE_SLACK_DAYS = 4  # a change measured from an older curve than this would not be what its name says
 PAST_DAYS = 80  # the longest span, and the usual life of a mark before it
 _NO_CURVE = math.inf  # NaN is a curve that is undefined at the tenor
@@ -26,10 +25,6 @@ class Spread(NamedTuple):
 
 
 LastCurve = Callable[[int], Spread | None]  # an issuer's last, on or before a day
-
-
-def key_tenor_index(tenors: Sequence[float]) -> int:
-    return min(range(len(tenors)), key=lambda index: abs(tenors[index] - _KEY_TENOR))
 
 
 class Index:

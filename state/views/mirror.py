@@ -10,6 +10,7 @@ import msgspec
 import numpy as np
 
 from models.days import NO_DAY
+from models.tenors import key_tenor_index
 from state.alerts.open_counts import OPEN_FIELD, decode_open_counts
 from state.issuers.encoding import decode_history, decode_latest
 from state.issuers.migration import read_step
@@ -19,7 +20,7 @@ from state.market.window import decode_window, newest_day
 from state.storage.redis_store import Hash
 from state.storage.stamp import Stamp
 from state.views import change_log as log
-from state.views.changes import Index, Past, first_past_day, key_tenor_index
+from state.views.changes import Index, Past, first_past_day
 from state.views.snapshot import Snapshot
 
 _SLICE = 250  # issuers at a time, so that prints are not kept waiting

@@ -7,11 +7,11 @@ from functools import cache, partial
 import msgspec
 import numpy as np
 
-from models.bonds.bond import Bond, bond_key
+from models.bonds.bond import bond_key
 from models.bonds.table import BondTable
 from models.market.curves import issuer_sectors
 from models.treasury.quote import TreasuryQuote
-from state.issuers.encoding import HistoryDay, decode_history, decode_latest
+from state.issuers.encoding import HistoryDay, decode_history, decode_latest, decode_terms
 from state.issuers.migration import read_step
 from state.issuers.step import Step
 from state.market.stored import StoredMarket
@@ -129,10 +129,6 @@ class RedisView:
     async def _stores(self) -> list[PartitionStore]:
         stamp = await self._stamp()
         return [self._store(partition) for partition in range(stamp.batch_partitions if stamp else 0)]
-
-
-def decode_terms(value: bytes) -> list[Bond]:
-    return msgspec.msgpack.decode(value, type=list[Bond])
 
 
 def _newest_on(curves: list[TreasuryQuote], day: int) -> TreasuryQuote | None:

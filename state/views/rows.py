@@ -17,10 +17,11 @@ from models.filter import Carry
 from models.market.marks import MARKED, carried_curves
 from models.settings import ModelSettings
 from models.spread.state import off_curve
+from models.tenors import key_tenor_index
 from models.treasury.quote import TreasuryQuote
 from models.valuations import Valuations
 from state.issuers.step import CURVE_ROWS, stack_curves
-from state.views.changes import Spread, key_tenor_index, marked_changes, traded_changes
+from state.views.changes import Spread, marked_changes, traded_changes
 from state.views.columns import BP_DIGITS, PROBABILITY_DIGITS, Value, table_columns
 from state.views.snapshot import Snapshot
 
@@ -55,7 +56,7 @@ class Tables:
         steps, carries = [snapshot.steps[issuer] for issuer in issuers], snapshot.carries
         curves, places = stack_curves(steps).copy(), [snapshot.carry_place(issuer) for issuer in issuers]
         if carries and (quiet := [i for i, place in enumerate(places) if place is not None]):
-            carry = _taken(carries.for_marks, [place for place in places if place is not None])
+            carry = carries.for_marks.take([place for place in places if place is not None])
             curves[quiet, : len(MARKED)] = carried_curves(curves[quiet], carry, carries.shares, self._model)
         cells = np.empty((len(issuers), curves.shape[2], len(_BY_TENOR) + 1), object)
         for i, (name, digits) in enumerate(_BY_TENOR.items()):
@@ -121,16 +122,12 @@ class Tables:
                 known = snapshot.carries.for_prices
                 carry.move[i], carry.variance[i] = known.move[place], known.variance[place]
         each = [states[i] for i in owners.tolist()]
-        quotes = self._estimator.valuations(each, terms, rows, day, treasury, _taken(carry, owners))
+        quotes = self._estimator.valuations(each, terms, rows, day, treasury, carry.take(owners))
         if self._model.model == "paper":
             return Priced(day, rows, quotes, np.zeros(len(rows), bool))
         keys = terms.terms["key"]
         apart = [off_curve(state, keys[own]) for state, own in zip(states, own_rows, strict=True)]
         return Priced(day, rows, quotes, np.concatenate(apart))
-
-
-def _taken(carry: Carry, places: Ints | list[int]) -> Carry:
-    return Carry(carry.move[places], carry.variance[places])
 
 
 def _rounded(values: Floats, digits: int) -> np.ndarray[Any, np.dtype[np.object_]]:

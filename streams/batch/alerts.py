@@ -5,6 +5,7 @@ from collections import Counter
 import polars as pl
 
 from models.days import to_date
+from models.tenors import are_whole
 from state.alerts.market_levels import MarketLevels
 from state.alerts.memory import Episode
 from state.alerts.settling import settled_by
@@ -36,8 +37,7 @@ def alerts_table(
         if event.status != "resolved"
     ]  # fmt: skip
     table = pl.DataFrame(rows, schema=_COLUMNS, orient="row").sort("date", maintain_order=True)
-    whole_years = all(tenor == int(tenor) for tenor in tenors)  # so that five years reads 5, not 5.0
-    return table.cast({"tenor": pl.Int64}) if whole_years else table
+    return table.cast({"tenor": pl.Int64}) if are_whole(tenors) else table
 
 
 def open_counts(alerts: pl.DataFrame) -> Counter[str]:

@@ -8,12 +8,13 @@ from pathlib import Path
 
 import numpy as np
 import orjson
-import polars as pl
 from rich.console import Console
 
+from models.bonds.left_out import LEFT_OUT
 from models.bonds.table import BondTable
+from models.day_estimates import DayEstimates
 from models.days import NO_DAY, iso
-from models.estimator import LEFT_OUT, DayEstimates, Estimator
+from models.estimator import Estimator
 from models.filter import State
 from state.alerts.episodes import events_on
 from state.alerts.memory import Episode
@@ -36,7 +37,7 @@ from streams.rules.plausibility import Plausibility
 from streams.settings import Settings
 from streams.tables.audit import Audit
 from streams.tables.options import ReadOptions
-from streams.tables.output import TableWriter
+from streams.tables.output import write_table
 from streams.tables.read_ahead import read_ahead
 
 _DAYS_KEPT = 16  # letting go of old steps costs a copy for each issuer, so it is not done daily
@@ -131,11 +132,11 @@ def _fit(
             if number % _DAYS_KEPT == 0:
                 engine.freeze(NO_DAY, found.day)
     tally.alerts += market.alerts
-    _write(out / f"market.{suffix}", market_table(market.index))
+    write_table(out / f"market.{suffix}", market_table(market.index))
     alerts = alerts_table(tally.alerts, settings.tenors, market.levels, settings.alerts.settle_days)
-    _write(out / f"alerts.{suffix}", alerts)
+    write_table(out / f"alerts.{suffix}", alerts)
     tables.close(engine, market, open_counts(alerts))
-    _write(out / f"latest.{suffix}", tables.latest())
+    write_table(out / f"latest.{suffix}", tables.latest())
     lines = audit.lines() + _summary(tally, len(engine.steps)) + market.summary()
     doubts = list(tally.plausibility.doubts(tally.used, audit.rejected["trades"] + tally.left_out).values())
     _write_summary(out / "summary.json", settings.model, audit, tally, len(engine.steps), doubts)
@@ -146,10 +147,10 @@ def _fit(
     if book:
         book.answer_before(math.inf, market.market)
         table = book.table()
-        _write(out / f"prices.{suffix}", table)
+        write_table(out / f"prices.{suffix}", table)
         lines.append(f"Priced {table['price'].count():,} of {len(table):,} queries.")
     if sources.price_all:
-        _write(out / f"bond_prices.{suffix}", table := tables.prices(treasury))
+        write_table(out / f"bond_prices.{suffix}", table := tables.prices(treasury))
         lines.append(f"Priced {len(table):,} of {len(bonds):,} bonds on {iso(tally.days[-1])}.")
     return [*lines, *(f"WARNING: {doubt}" for doubt in doubts), f"Results are in {out}"]
 
@@ -165,11 +166,6 @@ def _estimated(
         found = estimator.step(today.day, today.prints, bonds, today.treasury, states.get, ready)
         states.update(zip(found.issuers, found.states, strict=True))
         yield found
-
-
-def _write(path: Path, table: pl.DataFrame) -> None:
-    with TableWriter(path) as writer:
-        writer.write(table)
 
 
 def _summary(tally: _Tally, issuers: int) -> list[str]:

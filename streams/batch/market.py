@@ -3,7 +3,7 @@
 import math
 
 from models.bonds.table import BondTable
-from models.estimator import DayEstimates
+from models.day_estimates import DayEstimates
 from models.market.curves import BY_TENOR, curves_of, issuer_sectors
 from models.market.index import ALL, FEWEST, GroupDay
 from models.market.market import new_market, step

@@ -7,9 +7,10 @@ import numpy as np
 import polars as pl
 
 from models.bonds.terms import TIERS
-from models.estimator import DayEstimates
+from models.day_estimates import DayEstimates
 from models.market.index import GroupDay
 from models.market.marks import MARKED, Marks
+from models.tenors import are_whole
 from state.issuers.step import MEASURES
 from streams.tables.output import TableWriter
 
@@ -63,10 +64,9 @@ def mark_rows(marks: Marks) -> DayRows:
 def curve_table(days: list[DayRows], tenors: tuple[float, ...]) -> pl.DataFrame:
     """A row for each day, issuer and tenor."""
     issuers = pl.Series("issuer", [issuer for day in days for issuer in day.issuers], pl.String)
-    whole_years = all(tenor == int(tenor) for tenor in tenors)  # so that five years reads 5, not 5.0
     columns = {
         "date": _dates([day.day for day in days]).repeat([len(day.issuers) for day in days]),
-        "tenor": np.tile(np.array(tenors, np.int64 if whole_years else np.float64), (len(issuers), 1)),
+        "tenor": np.tile(np.array(tenors, np.int64 if are_whole(tenors) else np.float64), (len(issuers), 1)),
     } | {name: np.concatenate([day.columns[name] for day in days]) for name in days[0].columns}
     rows = np.repeat(np.arange(len(issuers)), len(tenors))
     return pl.DataFrame([issuers.gather(rows), *(_series(*column, rows) for column in columns.items())])

@@ -9,13 +9,14 @@ import polars as pl
 
 from models.arrays import Floats
 from models.bonds.table import BondTable
-from models.estimator import DayEstimates
+from models.day_estimates import DayEstimates
 from models.market.curves import issuer_sectors
 from models.market.index import ALL
+from models.tenors import key_tenor_index
 from models.treasury.history import TreasuryHistory
 from state.issuers.engine import Engine
 from state.market.carries import decode_carries, encode_carries
-from state.views.changes import PAST_DAYS, Index, first_past_day, key_tenor_index
+from state.views.changes import PAST_DAYS, Index, first_past_day
 from state.views.columns import table_columns
 from state.views.rows import Tables, Values
 from state.views.snapshot import Snapshot

@@ -18,6 +18,8 @@ from streams.settings import Settings
 _DAY_MS = 86_400_000
 Config = dict[str, str] | str  # a topic's settings, or why they could not be read
 
+MARKET_OFF = "The market stage is off"  # opens that warning
+
 
 @dataclass(slots=True)
 class Findings:
@@ -78,7 +80,7 @@ def _judge_access(
     found.unusable = set(mends)
     if market := [name for name in topics.market_stage if name in mends]:
         found.warnings.append(
-            f"The market stage is off for want of {' and '.join(market)}: there is no index, no marks and no "
+            f"{MARKET_OFF} for want of {' and '.join(market)}: there is no index, no marks and no "
             f"alert net of the market. To turn it on, {'; '.join(map(mends.pop, market))}; then restart the "
             "workers."
         )

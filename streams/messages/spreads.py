@@ -6,7 +6,7 @@ from models.bonds.terms import TIERS
 from models.days import iso
 from models.prints.record import NO_TIME
 from models.settings import ModelSettings
-from state.issuers.shard import Status
+from state.issuers.outcome import Status
 from state.issuers.step import CURVE_ROWS, Step
 from streams.messages.rejects import time_of_day
 

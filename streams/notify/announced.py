@@ -12,12 +12,13 @@ from models.days import NO_DAY
 from models.market.curves import issuer_sectors
 from state.alerts.memory import Episode
 from state.alerts.open_counts import OPEN_FIELD, decode_open_counts
+from state.issuers.encoding import decode_terms
 from state.market.window import decode_window
 from state.reference.received import owner
 from state.storage.redis_store import Client
 from state.storage.stamp import decode_stamp
 from state.views.mirror import closed_day
-from state.views.redis_view import RedisHashes, decode_terms
+from state.views.redis_view import RedisHashes
 
 
 class Announced(NamedTuple):

@@ -21,7 +21,7 @@ from streams.reports.spreads_file import measure_name, measured, read_spreads
 from streams.reports.stock_files import link, read_identifiers, read_returns
 from streams.tables.audit import Audit
 from streams.tables.options import ReadOptions, Unit
-from streams.tables.output import TableWriter
+from streams.tables.output import TableWriter, write_table
 
 LABELS = {
     "q1": "Q1, tightest", "q2": "Q2", "q3": "Q3", "q4": "Q4", "q5": "Q5, widest",
@@ -68,9 +68,9 @@ def backtest(
     )
     statistics = _statistics(result, returns, stocks.periods_a_year, study)
     out.mkdir(parents=True, exist_ok=True)
-    _write(out / "quintiles.csv", returns.select("date", *PORTFOLIOS[:QUINTILES]))
-    _write(out / "universe.csv", returns.select("date", *PORTFOLIOS[QUINTILES:]))
-    _write(out / "statistics.csv", statistics)
+    write_table(out / "quintiles.csv", returns.select("date", *PORTFOLIOS[:QUINTILES]))
+    write_table(out / "universe.csv", returns.select("date", *PORTFOLIOS[QUINTILES:]))
+    write_table(out / "statistics.csv", statistics)
     _write_holdings(out / "holdings.csv", result, stocks, "spread_bp" if study.by == "spread" else "risk")
     audit.write_rejects(out / "backtest_rejects.csv")
 
@@ -134,11 +134,6 @@ def _account(result: Backtest, stocks: StockReturns) -> list[str]:
         f"Missing returns, taken as 0: {result.missing_returns:,} of {result.held_returns:,} held",
         f"Delisted while held, with the last return kept: {result.delistings:,}",
     ]
-
-
-def _write(path: Path, table: pl.DataFrame) -> None:
-    with TableWriter(path) as writer:
-        writer.write(table)
 
 
 def _write_holdings(path: Path, result: Backtest, stocks: StockReturns, signal: str) -> None:

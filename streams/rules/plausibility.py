@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from models.arrays import Floats
 from models.bonds.left_out import OFF_THE_RUN
-from state.views.changes import key_tenor_index
+from models.tenors import key_tenor_index
 
 VERDICTS = ("ordinary", "below_zero", "distressed")
 DOUBTS = ("below_zero", "distressed", "dropped")

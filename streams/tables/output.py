@@ -20,6 +20,11 @@ def unescape_formulas(text: pl.Series) -> pl.Series:
     return text.str.replace(f"^'({_FORMULA})", "${1}")
 
 
+def write_table(path: Path, table: pl.DataFrame) -> None:
+    with TableWriter(path) as writer:
+        writer.write(table)
+
+
 class TableWriter:
     """Writes frames of one schema to `path`: Parquet if its suffix says so, else CSV.
 

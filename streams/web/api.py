@@ -8,7 +8,7 @@ import msgspec
 from aiohttp import web
 
 from models.days import to_date, to_day
-from state.views.changes import key_tenor_index
+from models.tenors import key_tenor_index
 from state.views.stored_curves import StoredCurves
 from streams.rules.identifiers import normalise_cusip
 from streams.web.api_types import (

@@ -12,8 +12,8 @@ from redis.exceptions import RedisClusterException, RedisError
 
 from models.arrays import Ints, Records
 from models.days import NO_DAY, to_date, to_day
+from models.tenors import key_tenor_index
 from state.issuers.encoding import HistoryDay
-from state.views.changes import key_tenor_index
 from state.views.columns import BP_DIGITS
 from state.views.stored_curves import StoredCurves
 from streams.web.messages import Curve, Status, Values, read_curve

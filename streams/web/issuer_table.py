@@ -12,8 +12,9 @@ from msgspec import Meta
 from models.bonds.bond import Seniority
 from models.calendar import add_trading_days, trading_days_between
 from models.days import to_day
+from models.tenors import key_tenor_index
 from state.market.carries import mark_stands
-from state.views.changes import Index, Spread, key_tenor_index, marked_changes, net_changes, traded_changes
+from state.views.changes import Index, Spread, marked_changes, net_changes, traded_changes
 from streams.web.issuer_days import SPREAD, IssuerDays, rounded
 from streams.web.journal import Journal
 from streams.web.market import Market

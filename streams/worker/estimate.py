@@ -14,7 +14,8 @@ from models.arrays import Flags, Records
 from models.calendar import add_trading_days
 from models.days import NO_DAY, iso
 from state.issuers.migration import migrate
-from state.issuers.shard import Outcome, Shard
+from state.issuers.outcome import Outcome
+from state.issuers.shard import Shard
 from state.issuers.shard_storage import ShardStorage
 from state.issuers.step import Step
 from state.market.days import DayWriter

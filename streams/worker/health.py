@@ -13,7 +13,7 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
 from models.days import NO_DAY
 from streams.errors import UserError
-from streams.kafka.topic_checks import Findings, check_topics
+from streams.kafka.topic_checks import MARKET_OFF, Findings, check_topics
 from streams.new_york import today
 from streams.troubles import Trouble
 from streams.worker.assignment import Assignment
@@ -31,7 +31,7 @@ class Health:
         self._settings, self._reference = services.context.settings, services.context.reference
         self._findings = findings
         # Mending the topics does not start the market stage, so this stands until the worker starts again.
-        self._standing = [text for text in findings.warnings if text.startswith("The market stage is off")]
+        self._standing = [text for text in findings.warnings if text.startswith(MARKET_OFF)]
 
     @asynccontextmanager
     async def served(self) -> AsyncIterator[int]:

@@ -2,7 +2,8 @@
 
 from models.market.curves import issuer_sectors
 from state.issuers.encoding import encode_latest
-from state.issuers.shard import Outcome, Shard
+from state.issuers.outcome import Outcome
+from state.issuers.shard import Shard
 from state.issuers.step import stack_curves
 from streams.kafka.topics import Topics
 from streams.messages.alerts import alert_message

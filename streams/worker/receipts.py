@@ -12,7 +12,8 @@ import msgspec
 from state.alerts.announcer import Notice
 from state.alerts.memory import Episode
 from state.alerts.settings import Rule
-from state.issuers.shard import Outcome, Shard
+from state.issuers.outcome import Outcome
+from state.issuers.shard import Shard
 from state.storage.encoding import pack
 from state.storage.redis_store import Changes
 from streams.messages.alerts import read_alert

@@ -19,7 +19,7 @@ RECEIPT_KEY = b"receipt"  # of a batch that must be acknowledged before the resu
 
 
 class Outgoing(NamedTuple):
-    topic: str  # without the prefix
+    topic: str  # its role, as in `Topics.by_role`
     partition: int | None  # None: chosen by the key
     key: bytes | None
     value: bytes

@@ -11,9 +11,9 @@ from typing import Any
 import msgspec
 
 from models.log_spread import SHIFT_BP
+from models.tenors import key_tenor_index
 from models.treasury.quote import TreasuryQuote
 from state.storage.encoding import pack
-from state.views.changes import key_tenor_index
 from state.views.columns import table_columns, tenor_label
 from state.views.mirror import Hashes, Mirror
 from state.views.rows import Tables, Values

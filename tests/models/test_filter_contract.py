@@ -5,9 +5,10 @@ import dataclasses
 import numpy as np
 import pytest
 
+from models.bonds.left_out import LEFT_OUT
 from models.bonds.table import BondTable
 from models.calendar import add_trading_days
-from models.estimator import LEFT_OUT, Estimator
+from models.estimator import Estimator
 from models.settings import ModelSettings
 from tests.models.builders import DAY, bond, ladder, prices_at, prints_of, quote, trade, trades_at
 

@@ -1,6 +1,7 @@
 """Rules run on values that a test chooses, with no filter."""
 
-from state.alerts.episodes import EMPTY, Reading, Watch
+from state.alerts.episodes import EMPTY, Watch
+from state.alerts.readings import Reading
 from state.alerts.settings import AlertSettings, Rule
 from tests.small_market import DAYS
 

@@ -5,6 +5,7 @@ import random
 
 import numpy as np
 import orjson
+import pytest
 
 from state.prints.entries import ENTRY, encode_entries
 from state.prints.watermarks import Progress

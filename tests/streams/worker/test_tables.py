@@ -203,11 +203,11 @@ def test_stale_foreign_broken_and_misplaced_records_are_put_right(desk):
     right, keys = desk.rows(), [issuer.encode() for issuer in ISSUERS]
     desk.latest.wake()
     ahead = orjson.dumps(desk.latest.rows()[ISSUERS[5]] | {"date": "2099-01-01"})
+    deep = orjson.Fragment(b"[" * 1015 + b"]" * 1015)
+    desk.latest.write(keys[7], orjson.dumps(desk.latest.rows()[ISSUERS[7]] | {"sector": deep}))
     for key, value in zip(keys, [b"\xff", b"[]", None, b"", b'{"as_of": 1}', ahead], strict=False):
         desk.latest.write(key, value)
     desk.prices.write(b"\xff\xfe", b"{}")
-    deep = orjson.Fragment(b"[" * 1015 + b"]" * 1015)
-    desk.latest.write(keys[7], orjson.dumps(desk.latest.rows()[ISSUERS[7]] | {"sector": deep}))
     desk.latest.write(keys[6], b"{}", stray := (partition_of(keys[6], PARTITIONS) + 1) % PARTITIONS)
     desk.turn()
     assert desk.rows() == right
