@@ -23,6 +23,7 @@ from models.treasury.quote import TreasuryQuote
 
 CURVE_SECONDS = 5
 _WARM_DAYS, _SECONDS = 5, 12
+_SETTLE_SECONDS = 12  # for the tables to catch up with the rest of the day, which comes all at once
 _LAST_ROWS_SECONDS = 3  # before reading what has come, which would make the last rows seem late
 
 Answers = Callable[[Listener, Sequence[LivePrint]], list[float]]
@@ -74,6 +75,7 @@ def delays(pipeline: Pipeline, day: LiveDay, per_second: int, answers: Answers) 
         pipeline.feeder.flush()
         pipeline.feeder.send(map(LivePrint.message, earlier))
         answers(listener, earlier)
+        listener.receive_for(_SETTLE_SECONDS)
         cpu_before = sum(map(cpu_seconds, pipeline.workers))
         sent = _send_paced(pipeline, listener, day._replace(prints=paced), per_second)
         cpu = sum(map(cpu_seconds, pipeline.workers)) - cpu_before

@@ -139,7 +139,7 @@ class Keeper:
                 if old and not self._settled and self._goes_back(_unpack(old), values):
                     continue
                 ours = key not in doubted and key not in held.foreign
-                if not (old and ours and self._may_wait(_unpack(old), values)):
+                if not (old and ours and self._may_wait(old, values)):
                     value = self._codec.encode(dict(zip(self._names, values, strict=True), as_of=as_of))
                     messages.append(held.send(key, row, value, now))
             unmet.discard(key)
@@ -150,7 +150,7 @@ class Keeper:
     def _goes_back(self, old: list[Any], new: Values) -> bool:
         return str(old[self._at["date"]]) > str(new[self._at["date"]])
 
-    def _may_wait(self, old: list[Any], new: tuple[Any, ...]) -> bool:
+    def _may_wait(self, held: bytes, new: tuple[Any, ...]) -> bool:
         """Every Treasury curve moves every price a little, and every print every mark."""
         at, snapshot = self._at, self._mirror.snapshot
         if self._for_prices and snapshot.day > snapshot.closed:
@@ -161,6 +161,7 @@ class Keeper:
             gauges, enough = [self._spread], _MARK_MOVE * (abs(new[at[self._spread]] or 0) + SHIFT_BP)
         else:
             return False
+        old = _unpack(held)
         for name in gauges:
             was, now = old[at[name]], new[at[name]]
             if was is None or now is None or abs(now - was) >= enough:
