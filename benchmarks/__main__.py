@@ -9,6 +9,7 @@ from importlib import import_module
 from pathlib import Path
 
 import click
+import psutil
 
 from benchmarks.bench import Bench
 from benchmarks.earlier import source_of
@@ -74,6 +75,7 @@ def main(
 
 def _measure(name: str, bench: Bench, source: Path | None) -> list[Row]:
     started, bench.source = time.monotonic(), source
+    psutil.cpu_times_percent()
     click.echo(f"{name}{' of the earlier commit' if source else ''}...", err=True)
     try:
         found: list[Row] = import_module(f"benchmarks.measures.{name}").measure(bench)
@@ -82,7 +84,10 @@ def _measure(name: str, bench: Bench, source: Path | None) -> list[Row]:
         found = [Row(name, f"{_FAILED}: {type(error).__name__}")]
     for row in found:
         click.echo(f"  {row.measure}: {row.figure}  {row.beside}  {row.ratio}", err=True)
-    click.echo(f"  took {time.monotonic() - started:.0f} s", err=True)
+    stolen = getattr(psutil.cpu_times_percent(), "steal", 0.0)  # on a virtual machine; it inflates all delays
+    click.echo(
+        f"  took {time.monotonic() - started:.0f} s, and the host kept {stolen:.0f}% of the CPU", err=True
+    )
     return found
 
 

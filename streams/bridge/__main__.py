@@ -22,9 +22,11 @@ def main(name: str, folder: Path) -> None:
     # An unforeseen error closes the channel with no reply, and the caller then shows what was printed.
     with channel:
         try:
+            from streams.interpreter import prepare_imports, tune_interpreter
+
+            prepare_imports()
             from streams.bridge.jobs import answer, load
             from streams.heap import reuse_freed_pages
-            from streams.interpreter import tune_interpreter
 
             job = load(name)  # meanwhile the caller writes its frames
             reuse_freed_pages()

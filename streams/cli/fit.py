@@ -5,6 +5,7 @@ import click
 
 from streams.cli import options
 from streams.cli.file_options import paths, read_options, reading
+from streams.interpreter import prepare_imports, tune_interpreter
 
 
 @click.command("fit")
@@ -33,9 +34,9 @@ def command(out: Path, model: str | None, suffix: str, config: Path | None, **fi
     Writes spreads.csv, latest.csv, market.csv, marks.csv, alerts.csv, rejects.csv, summary.json and, with
     --price, prices.csv.
     """
+    prepare_imports()
     from streams.batch.fit import Sources, fit
     from streams.heap import reuse_freed_pages
-    from streams.interpreter import tune_interpreter
     from streams.settings import load_settings
 
     reuse_freed_pages()
