@@ -19,12 +19,13 @@ test-kafka: .venv/.with-embedded .venv/.with-test
 # Between them these tests use every dependency, in a worker, the dashboard and the commands.
 LOWEST_TESTS := tests/interface tests/streams/worker/test_worker.py tests/streams/messages tests/streams/tables \
 	tests/streams/web/test_api.py tests/streams/notify/test_webhook.py tests/streams/reports/test_marks.py \
-	tests/streams/cli/test_calibrate.py tests/state/storage
+	tests/streams/cli/test_calibrate.py tests/state/storage tests/models/test_callables.py tests/models/test_sorting.py
 
 # The test tools go in first, so that they cannot raise a version that is to be proved.
 test-lowest:
 	$(NEW_ENVIRONMENT) --clear .venv-lowest
-	.venv-lowest/bin/pip install --quiet -c constraints.txt uv pytest pytest-timeout confluent-kafka jsonschema xlsxwriter
+	.venv-lowest/bin/pip install --quiet -c constraints.txt uv pytest pytest-timeout 'confluent-kafka[schemaregistry]' \
+		jsonschema xlsxwriter
 	.venv-lowest/bin/uv pip install --python .venv-lowest --system-certs --resolution lowest-direct -e '.[embedded]'
 	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/kernels .venv-lowest/bin/python -m pytest $(or $(ARGS),$(LOWEST_TESTS))
 
