@@ -1,5 +1,6 @@
 """Workers under default settings, with the means to feed them and to see how far they have come."""
 
+import time
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from tests.servers import RedisServer
 from tests.workers import Deployment, Worker, until
 
 PATIENCE = 1800
+_QUIET_SECONDS, _QUIET_SHARE = 4, 0.15
 # Deployment's own values of these are made for quick tests.
 _DEFAULTS = {name: getattr(Settings(), name) for name in ("partitions", "session_timeout", "idle_seconds")}
 
@@ -28,7 +30,15 @@ def cpu_seconds(worker: Worker) -> float:
     return float(sum(psutil.Process(worker.process.pid).cpu_times()[:4]))
 
 
-QUIET_SECONDS = 4  # a worker gives freed memory back in its first quiet second
+def wait_until_quiet(worker: Worker) -> None:
+    """A worker gives freed memory back in its first quiet second, which comes after the tables catch up."""
+
+    def is_quiet() -> bool:
+        before = cpu_seconds(worker)
+        time.sleep(_QUIET_SECONDS)
+        return cpu_seconds(worker) - before < _QUIET_SHARE * _QUIET_SECONDS
+
+    until(is_quiet, PATIENCE, "the worker to go quiet")
 
 
 def resident_mb(worker: Worker) -> float:

@@ -1,11 +1,10 @@
 """Worker and Redis memory at day 30 and day 100. The feed stays at most two days ahead of the worker."""
 
-import time
 from typing import NamedTuple
 
 from benchmarks.bench import Bench
 from benchmarks.checks import require_count
-from benchmarks.pipeline import QUIET_SECONDS, Pipeline, cpu_seconds, resident_mb
+from benchmarks.pipeline import Pipeline, cpu_seconds, resident_mb, wait_until_quiet
 from benchmarks.table import Row, figure, ratios
 from benchmarks.workload import Workload
 from state.market.stored import ROLES as MARKET_ROLES
@@ -48,7 +47,7 @@ def _run(bench: Bench, workload: Workload) -> list[_Reading]:
             if days in (EARLY, LATE):
                 pipeline.catch_up(date)
                 pipeline.settle(date)
-                time.sleep(QUIET_SECONDS)
+                wait_until_quiet(pipeline.workers[-1])
                 readings.append(_read(pipeline, days))
             elif days > 1:
                 pipeline.wait_closed(workload.dates[days - 2])
