@@ -141,12 +141,21 @@ def _play(cluster, tables, inputs, faults, kinds):
 
 def _check(cluster, folder):
     kafka = cluster.kafka
-    assert kafka.messages("rejects") == []
+    assert [reject for reject in kafka.messages("rejects") if not _is_late_copy(reject, kafka)] == []
     curves = standing(kafka.messages("spreads"))
     _check_curves(curves, pl.read_csv(folder / "spreads.csv", infer_schema_length=None))
     _check_latest(cluster.redis, curves)
     assert assert_alerts_equal_fit(kafka.messages("alerts"), folder)["settled"]
     assert_market_equals_fit(kafka.messages("market"), kafka.messages("marks"), folder)
+
+
+def _is_late_copy(reject, kafka):
+    """A rebuild may hand over a second copy of a print, when its day is no longer there to compare with."""
+    if reject["reason"] != "moved_too_late":
+        return False
+    value = kafka.logs["prints", reject["partition"]][reject["offset"]].value
+    others = (partition for partition in range(PARTITIONS["prints"]) if partition != reject["partition"])
+    return any(record.value == value for partition in others for record in kafka.logs["prints", partition])
 
 
 def _check_curves(curves, fitted):
